@@ -1,0 +1,33 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>nmpc_ros</name>
+  <version>0.1.0</version>
+  <description>Real-time nonlinear model predictive control for ROS 2, in compiled Python.</description>
+  <maintainer email="maintainers@nmpc-ros.invalid">nmpc_ros maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <!-- CasADi and a recent numba come from pip: see README.md. -->
+  <exec_depend>builtin_interfaces</exec_depend>
+  <exec_depend>diagnostic_msgs</exec_depend>
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
+  <exec_depend>lifecycle_msgs</exec_depend>
+  <exec_depend>nav_msgs</exec_depend>
+  <exec_depend>rcl_interfaces</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
+  <exec_depend>tf2_ros_py</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
+
+  <!-- Optional: ros_gz for sim:=gazebo, rviz2 for rviz:=true, ackermann_msgs for that cmd_vel_type. -->
+
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

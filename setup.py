@@ -1,0 +1,50 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+MESSAGES = ("nav", "geometry", "sensor", "visualization", "diagnostic")
+
+setup(
+    name="nmpc_ros",
+    version="0.1.0",
+    description="Real-time nonlinear model predictive control for ROS 2, in compiled Python",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=["nmpc_ros*"]),
+    package_data={"nmpc_ros": ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/nmpc_ros"]),
+        ("share/nmpc_ros", ["package.xml"]),
+        ("share/nmpc_ros/config", glob("config/*.yaml")),
+        ("share/nmpc_ros/launch", glob("launch/*.launch.py")),
+        ("share/nmpc_ros/resource", glob("resource/*.*")),
+    ],
+    install_requires=[
+        "casadi>=3.6.5",
+        "matplotlib>=3.6",
+        "numba>=0.60",
+        "numpy>=1.24",
+        "osqp>=1.0",
+        "pyyaml>=5.4",
+        "scipy>=1.11",
+    ],
+    extras_require={
+        # ROS 2 Kilted as wheels, for x86-64 Linux without ROS. Never install them over a real ROS.
+        "ros": ["ros-rclpy[fastrtps]==9.1.2", *[f"ros-{name}-msgs" for name in MESSAGES]],
+        "ipopt": ["cyipopt-wheels==1.7.0.dev0"],  # for the solver cmsc
+        "mujoco": ["mujoco>=3.3"],
+        "test": ["pytest"],
+    },
+    entry_points={
+        "console_scripts": [
+            "nmpc = nmpc_ros.cli.main:main",
+            "nmpc_controller = nmpc_ros.nodes.main:controller",
+            "obstacle_node = nmpc_ros.nodes.main:obstacles",
+            "nmpc_simulator = nmpc_ros.nodes.main:simulator",
+            "nmpc_recorder = nmpc_ros.nodes.main:recorder",
+            "nmpc_adapter = nmpc_ros.nodes.main:adapter",
+            "nmpc_body = nmpc_ros.nodes.main:body",
+        ]
+    },
+    zip_safe=False,
+)
