@@ -1,0 +1,1 @@
+"""Runge-Kutta integrators with exact first and second derivatives."""

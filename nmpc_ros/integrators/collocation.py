@@ -1,0 +1,134 @@
+"""Implicit methods for small models: a Newton step on G(K, z) = 0 is one graph.
+
+K holds the slopes at all collocation points of an interval, and z = (x, u). At the root,
+dK/dz = -(∂G/∂K)⁻¹ ∂G/∂z, from the elimination that also gives the Newton step.
+"""
+
+from __future__ import annotations
+
+import math
+
+import casadi as ca
+import numpy as np
+
+from nmpc_ros.arrays import Matrix, Vector
+from nmpc_ros.integrators.explicit import advanced, slope_at
+from nmpc_ros.integrators.intervals import Integration, Intervals
+from nmpc_ros.integrators.tableau import tableau_of
+from nmpc_ros.kernels.dense import fill
+from nmpc_ros.kernels.graph import Graph, nothing_to_do, pattern_of
+from nmpc_ros.kernels.loops import bind, kernel
+from nmpc_ros.kernels.routine import Routine
+from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.kernels.symbolic import solve_near_identity, symmetric
+from nmpc_ros.ocp.problem import Problem
+from nmpc_ros.ocp.solution import Status
+
+NEWTON_ITERATIONS = 20
+# Newton squares the error, so a last step this small leaves about 1e-10 behind.
+_LAST_STEP = 1e-5
+
+
+def collocation_equations(problem: Problem) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """The symbols K, the residual G(K, z) and the end state φ(K, z)."""
+    tableau = tableau_of(problem.integrator)
+    state, step = problem.model.states, problem.step_symbol / problem.integrator.substeps
+    unknowns, residuals = [], []
+    for _ in range(problem.integrator.substeps):
+        slopes = [ca.SX.sym("slope", state.numel()) for _ in tableau.b]
+        for weights, slope in zip(tableau.a, slopes, strict=True):
+            residuals.append(slope - slope_at(problem, advanced(state, step, weights, slopes)))
+        unknowns += slopes
+        state = advanced(state, step, tableau.b, slopes)
+    return ca.vertcat(*unknowns), ca.cse(ca.vertcat(*residuals)), state
+
+
+class _Newton(Struct):
+    step: Routine
+    finish: Routine  # one more step with the sensitivities, where they are wanted
+    lanes: int
+    slopes: Matrix
+    change: Vector  # the relative size of each interval's last step
+
+
+def unrolled_collocation(intervals: Intervals) -> Integration:
+    problem, z = intervals.problem, intervals.variables
+    slopes, residual, end = collocation_equations(problem)
+    by_slopes = ca.jacobian(residual, slopes)
+    solved = solve_near_identity(by_slopes, -ca.horzcat(residual, ca.jacobian(residual, z)))
+    newton_step, slopes_by_z = solved[:, 0], solved[:, 1:]
+    jacobian = ca.jacobian(end, z) + ca.jacobian(end, slopes) @ slopes_by_z
+    pattern = pattern_of(jacobian)
+
+    guess = np.zeros((len(intervals.end), slopes.numel()))
+    change = np.zeros(len(guess))
+    scale = ca.repmat(1 + ca.fabs(problem.model.states), slopes.numel() // end.numel())
+
+    size = problem.step_symbol * ca.norm_2(newton_step / scale)
+
+    def newton_graph(name: str) -> Graph:
+        graph = intervals.graph(name)
+        graph.define(slopes, guess)
+        return graph
+
+    # An interval that has converged waits for those beside it, so that they cannot change it.
+    step, finish = newton_graph("collocation_step"), newton_graph("collocation_jacobian")
+    is_done = step.read(change) < _LAST_STEP
+    step.write(change, ca.if_else(is_done, 0, size))
+    for graph, move in ((step, ca.if_else(is_done, 0, newton_step)), (finish, newton_step)):
+        graph.write(guess, slopes + move)
+        graph.write(intervals.own(intervals.end), ca.substitute(end, slopes, slopes + move))
+    finish.write(intervals.own(intervals.jacobian), jacobian, pattern)
+
+    def newton(lanes: int, last: Routine) -> Routine:
+        arrays = {"slopes": guess, "change": change}
+        return bind(
+            _integrate, _Newton(step=step.compile(lanes=lanes), finish=last, lanes=lanes, **arrays)
+        )
+
+    simulate, simulate_runs = (newton(lanes, nothing_to_do()) for lanes in (1, intervals.lanes))
+    linearize = newton(intervals.lanes, finish.compile(lanes=intervals.lanes))
+
+    curvature = None
+    if intervals.curvature is not None:
+        # With μ chosen so that L = πᵀφ + μᵀG is stationary in K, ∂²(πᵀφ)/∂z² = Tᵀ ∇²L T,
+        # where T = d(K, z)/dz. φ is linear, so only μᵀG has curvature.
+        graph = intervals.graph("collocation_curvature")
+        graph.define(slopes, guess)
+        adjoint = graph.read(intervals.own(intervals.adjoint))
+        mu = ca.SX.sym("mu", slopes.numel())
+        inner, _ = ca.hessian(ca.dot(mu, residual), ca.vertcat(slopes, z))
+        stationary = solve_near_identity(by_slopes.T, -ca.jacobian(end, slopes).T @ adjoint)
+        tangent = ca.vertcat(slopes_by_z, ca.SX.eye(z.numel()))
+        hessian = symmetric(
+            tangent.T @ (ca.substitute(inner, mu, ca.densify(stationary)) @ tangent)
+        )
+        graph.write(intervals.own(intervals.curvature), hessian, pattern_of(hessian))
+        curvature = graph.compile(lanes=intervals.lanes)
+    return Integration(simulate, linearize, curvature, pattern, guess, simulate_runs=simulate_runs)
+
+
+def _integrate(newton: _Newton, first: int, last: int) -> int:
+    for k in range(first, last, newton.lanes):
+        stop = min(k + newton.lanes, last)
+        fill(newton.change[k:stop], math.inf)
+        # A guess left by another plan may be worse than none, so a failure gets a fresh start.
+        if not (_converge(newton, k, stop) or _converge(newton, k, stop)):
+            return Status.INTEGRATOR_FAILED
+    newton.finish.run(first, last)
+    return Status.OK
+
+
+@kernel
+def _converge(newton: _Newton, first: int, last: int) -> bool:
+    for _ in range(NEWTON_ITERATIONS):
+        newton.step.run(first, last)
+        waiting = 0
+        for k in range(first, last):
+            waiting += not newton.change[k] < _LAST_STEP
+        if not waiting:
+            return True
+    for k in range(first, last):
+        if not newton.change[k] < _LAST_STEP:
+            fill(newton.slopes[k], 0.0)
+    return False

@@ -1,0 +1,1 @@
+"""Expression graphs and loops as machine code, their disk cache, and threads."""

@@ -1,0 +1,48 @@
+"""A second process that compiles loops into the cache before this one asks for them."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+from nmpc_ros.kernels.cache import cache_root
+from nmpc_ros.kernels.loops import compile_loop, is_cached
+from nmpc_ros.kernels.threads import available_threads
+
+
+@contextmanager
+def compiling_ahead(*loops: Callable[..., int]) -> Iterator[None]:
+    """Whatever it has not finished by the end is simply compiled here."""
+    if available_threads() < 2 or is_cached(loops[-1]):
+        yield
+        return
+    command = [sys.executable, "-m", __name__, *(f"{f.__module__}:{f.__name__}" for f in loops)]
+    folder = str(Path(__file__).parents[2])
+    variables = {"NMPC_CACHE_DIR": str(cache_root().absolute())}
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        cwd=folder,
+        env=os.environ | variables,
+    ):
+        yield
+
+
+def _end_with_parent() -> None:
+    sys.stdin.read()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    for word in sys.argv[1:]:
+        module, name = word.split(":")
+        compile_loop(getattr(import_module(module), name), False)
+    os._exit(0)

@@ -1,0 +1,111 @@
+"""A CasADi instruction list as LLVM IR: a loop over stages around one straight block."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import casadi as ca
+
+from nmpc_ros.kernels.arithmetic import Arithmetic
+
+
+class Cell(NamedTuple):
+    """Where a number lives at stage k: `buffers[buffer][offset + k * stride]`."""
+
+    buffer: int
+    stride: int
+    offset: int
+
+
+def emit(
+    name: str,
+    function: ca.Function,
+    reads: Sequence[Cell],
+    writes: Sequence[Cell],
+    backwards: bool,
+    lanes: int,
+) -> str:
+    """The IR of a routine whose data is a table of buffer addresses.
+
+    With several lanes it does so many stages at once. Spare lanes repeat the last stage.
+    """
+    rows = sorted({cell[:2] for cell in (*reads, *writes)})
+    block = _Block(lanes)
+    for lane in range(lanes):
+        k = block.add("sub i64 %last, %next" if backwards else "add i64 %first, %done")
+        if lane:
+            k = block.add(f"add i64 {k}, {lane}")
+            k = block.add(f"select i1 {block.add(f'icmp slt i64 {k}, %last')}, i64 {k}, i64 %final")
+        for buffer, stride in rows:
+            step = block.add(f"mul i64 {k}, {stride}")
+            row = f"getelementptr double, double* %buffer{buffer}, i64 {step}"
+            block.lines.append(f"%row{buffer}.{stride}.{lane} = {row}")
+    block.translate(function, reads, writes)
+    prologue = [
+        f"%slot{buffer} = getelementptr double*, double** %table, i64 {buffer}\n"
+        f"%buffer{buffer} = load double*, double** %slot{buffer}"
+        for buffer in sorted({buffer for buffer, _ in rows})
+    ]
+    return "\n".join(
+        [
+            *sorted(block.declarations),
+            f"define i64 @{name}(double** %table, i64 %first, i64 %last) nounwind {{",
+            "entry:",
+            *prologue,
+            "%count = sub i64 %last, %first",
+            "%final = sub i64 %last, 1",
+            "%any = icmp sgt i64 %count, 0",
+            "br i1 %any, label %stage, label %end",
+            "stage:",
+            "%done = phi i64 [0, %entry], [%next, %stage]",
+            f"%next = add i64 %done, {lanes}",
+            *block.lines,
+            "%more = icmp slt i64 %next, %count",
+            "br i1 %more, label %stage, label %end",
+            "end:",
+            "ret i64 0",
+            "}",
+        ]
+    )
+
+
+class _Block(Arithmetic):
+    def __init__(self, lanes: int) -> None:
+        super().__init__(lanes)
+        self._loaded: dict[Cell, str] = {}
+
+    def translate(
+        self, function: ca.Function, reads: Sequence[Cell], writes: Sequence[Cell]
+    ) -> None:
+        read = set(reads)
+        values: dict[int, str] = {}  # by CasADi's work register
+        for index in range(function.n_instructions()):
+            operation = function.instruction_id(index)
+            sources = function.instruction_input(index)
+            targets = function.instruction_output(index)
+            if operation == ca.OP_INPUT:
+                values[targets[0]] = self._load(reads[sources[1]])
+            elif operation == ca.OP_CONST:
+                values[targets[0]] = self.constant(function.instruction_constant(index))
+            elif operation == ca.OP_OUTPUT:
+                cell = writes[targets[1]]
+                if cell in read:  # a later instruction may still want the old number
+                    self._load(cell)
+                for lane in range(self.lanes):
+                    number, pointer = self.lane(values[sources[0]], lane), self._pointer(cell, lane)
+                    self.lines.append(f"store double {number}, double* {pointer}")
+            else:
+                values[targets[0]] = self.compute(operation, *[values[i] for i in sources])
+
+    def _pointer(self, cell: Cell, lane: int) -> str:
+        row = f"%row{cell.buffer}.{cell.stride}.{lane}"
+        return self.add(f"getelementptr double, double* {row}, i64 {cell.offset}")
+
+    def _load(self, cell: Cell) -> str:
+        if cell not in self._loaded:
+            pointers = [self._pointer(cell, lane) for lane in range(self.lanes)]
+            self._loaded[cell] = self.join(
+                [self.add(f"load double, double* {p}") for p in pointers]
+            )
+        return self._loaded[cell]

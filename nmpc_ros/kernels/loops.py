@@ -1,0 +1,78 @@
+"""Loops written in Python and compiled by numba, once for all problems."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast, get_type_hints
+
+import numba
+
+from nmpc_ros.kernels.cache import cache_entry, fingerprint, has_entry
+from nmpc_ros.kernels.routine import Routine
+from nmpc_ros.kernels.struct import Struct, StructType
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without numba's runtime a loop that would allocate does not compile. The fast-math flags leave
+# out those that assume finite numbers: infinite bounds and NaN checks must work.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "_nrt": False,
+}
+_PACKAGE_PARENT = Path(__file__).parents[2]
+_PACKAGE_IMPORT = re.compile(r"^from (nmpc_ros[\w.]*) import", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Mark a helper that only compiled code calls."""
+    wrap = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return cast(Function, wrap(function))
+
+
+def bind(function: Callable[..., int], struct: Struct, *, threaded: bool = False) -> Routine:
+    """Compile `function(struct)` or `function(struct, first, last)`, or load it from the cache."""
+    compiled = compile_loop(function, threaded)
+    return Routine(compiled.address, struct.address, (compiled, struct))
+
+
+def is_cached(function: Callable[..., int]) -> bool:
+    return has_entry(*_entry(function))
+
+
+def _entry(function: Callable[..., int]) -> tuple[str, str]:
+    source = Path(inspect.getfile(function))
+    return f"{source.stem}.{function.__name__}", fingerprint(source, _sources(source))
+
+
+@cache
+def compile_loop(function: Callable[..., int], threaded: bool) -> Any:
+    struct, *stages = inspect.signature(function).parameters
+    struct_type = StructType(get_type_hints(function)[struct])
+    signature = numba.int64(struct_type, *[numba.int64] * len(stages))
+    options = {"parallel": True} if threaded else _OPTIONS
+    # Numba notices neither a change in a callee's file nor a second process: the entry does both.
+    with cache_entry(*_entry(function)) as folder:
+        config: Any = numba.config
+        users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            return numba.cfunc(signature, cache=True, **options)(function)
+        finally:
+            config.CACHE_DIR = users_folder
+
+
+def _sources(start: Path) -> list[str]:
+    """The text of a file and of all that it imports from this package, however indirectly."""
+    texts: dict[Path, str] = {}
+    waiting = [start]
+    while waiting:
+        path = waiting.pop()
+        if path not in texts and path.is_file():
+            texts[path] = path.read_text(encoding="utf-8")
+            for module in _PACKAGE_IMPORT.findall(texts[path]):
+                waiting.append(_PACKAGE_PARENT / f"{module.replace('.', '/')}.py")
+    return list(texts.values())

@@ -1,0 +1,1 @@
+"""The symbolic statement of an optimal control problem, and its result."""
