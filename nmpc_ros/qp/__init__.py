@@ -1,0 +1,1 @@
+"""The stage-wise quadratic program, and the methods that solve it."""

@@ -1,0 +1,24 @@
+"""The QP methods by name. Each takes the QP, its structure and a number of threads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from nmpc_ros.qp.admm import admm
+from nmpc_ros.qp.condensed import condensed
+from nmpc_ros.qp.dual_bfgs import dual_bfgs
+from nmpc_ros.qp.osqp_method import osqp_method
+from nmpc_ros.qp.riccati import riccati
+from nmpc_ros.qp.schur import schur
+from nmpc_ros.qp.stage_qp import QpMethod, StageQp, Structure
+
+QP_METHODS: dict[str, Callable[[StageQp, Structure, int], QpMethod]] = {
+    "riccati": riccati,
+    "schur": schur,
+    "dual_bfgs": dual_bfgs,
+    "admm": admm,
+    "condensed": condensed,
+    "osqp": osqp_method,
+}
+# These cannot work with an exact Hessian, which is convex only along the dynamics.
+NEED_CONVEX_STAGES = ("dual_bfgs", "admm", "osqp")

@@ -1,0 +1,1 @@
+"""The solvers, behind one interface: prepare(), feedback(x) and solve(x)."""

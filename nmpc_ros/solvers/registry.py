@@ -1,0 +1,37 @@
+"""The solvers by name."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import Any
+
+from nmpc_ros.errors import choose, unknown
+from nmpc_ros.ocp.problem import Problem
+from nmpc_ros.solvers.cmsc import Cmsc
+from nmpc_ros.solvers.linear import Linear
+from nmpc_ros.solvers.newton import BackwardCorrection, ParallelNewton
+from nmpc_ros.solvers.parallel_shooting import ParallelShooting
+from nmpc_ros.solvers.rti import Rti
+from nmpc_ros.solvers.solver import Solver
+from nmpc_ros.solvers.sqp import Sqp
+from nmpc_ros.solvers.time_parallel_admm import TimeParallelAdmm
+from nmpc_ros.solvers.time_parallel_ip import TimeParallelIp
+from nmpc_ros.solvers.tr1 import Tr1, Tr1Collocation
+
+SOLVERS: dict[str, type[Solver]] = {
+    solver.name: solver
+    for solver in (
+        *(Rti, Sqp, Tr1, Tr1Collocation, BackwardCorrection, ParallelNewton, ParallelShooting),
+        *(TimeParallelIp, TimeParallelAdmm, Cmsc, Linear),
+    )
+}
+
+
+def make_solver(problem: Problem, method: str = "sqp", **options: Any) -> Solver:
+    """Compile `method` for `problem`, or load it from the cache. Options: docs/python.md."""
+    solver = choose("solver", method, SOLVERS)
+    known = [field.name for field in fields(solver.defaults)]
+    for name in options:
+        if name not in known:
+            raise unknown(f"option of {method}", name, known)
+    return solver(problem, replace(solver.defaults, **options))
