@@ -1,0 +1,1 @@
+"""One control cycle: estimate, reference, solve, check, command."""

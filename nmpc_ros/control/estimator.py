@@ -1,0 +1,118 @@
+"""An extended Kalman filter on the robot's own model, which doubts what it did not expect."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nmpc_ros.arrays import Array
+from nmpc_ros.control.kalman import empty_filter, predict, update
+from nmpc_ros.kernels.loops import bind
+from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.robots.robot import Robot
+
+_LONGEST_GAP = 1.0  # s; after a longer silence the old estimate is worth nothing
+# Outliers that agree with each other, so many and for so long, are a true jump in pose.
+_JUMP_COUNT, _JUMP_TIME = 3, 0.06
+
+
+class Estimator:
+    """Holds the estimate at the last measurement, and the commands that act from then on."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._robot, self._filter = robot, empty_filter(robot)
+        self._predict, self._update = bind(predict, self._filter), bind(update, self._filter)
+        self.state: Array = self._filter.state[:-1]
+        self.jumps = self.outliers = 0
+        self.tune()
+        self.reset()
+
+    @property
+    def stamp(self) -> float:
+        """Of the last odometry that was believed."""
+        return self._filter.stamp
+
+    @property
+    def offset(self) -> float:
+        """What the robot seems to add to its `offset_input`."""
+        return float(self._filter.state[-1])
+
+    def tune(self) -> None:
+        ekf, sensing = self._filter, self._robot.sensing
+        ekf.most_offset, is_on = sensing.most_offset, sensing.most_offset > 0
+        ekf.calm_swing = sensing.calm_swing
+        self._first_offset_noise, drift = (is_on * noise for noise in sensing.offset_noise)
+        ekf.measurement_noise[:] = sensing.measurement_noise
+        ekf.process_noise[:] = *sensing.process_noise, drift
+        if not is_on:
+            ekf.state[-1] = ekf.covariance[-1] = ekf.covariance[:, -1] = 0.0
+
+    def reset(self) -> None:
+        ekf = self._filter
+        ekf.stamp = self._newest = ekf.starts[0] = -math.inf
+        ekf.commands[0], ekf.count = self._robot.rest, 1
+        ekf.state[-1] = 0.0
+        self._doubts: list[tuple[float, Array]] = []
+
+    def record(self, start: float, command: Array) -> None:
+        """Note a command that will act from the time `start`."""
+        ekf = self._filter
+        if ekf.count == len(ekf.starts):
+            spent = max(int(ekf.starts.searchsorted(ekf.stamp, "right")) - 1, ekf.count // 8)
+            ekf.count -= spent
+            ekf.starts[1 : ekf.count], ekf.commands[: ekf.count] = (
+                ekf.starts[spent + 1 :],
+                ekf.commands[spent:],
+            )
+        count = ekf.count
+        ekf.starts[count], ekf.commands[count], ekf.count = (
+            max(start, ekf.starts[count - 1]),
+            command,
+            count + 1,
+        )
+
+    def update(self, odometry: Odometry) -> None:
+        """Odometry that is no newer than the last is ignored."""
+        ekf = self._filter
+        if odometry.stamp <= self._newest:
+            return
+        self._newest = ekf.time = odometry.stamp
+        ekf.measurement[:] = self._robot.measure(odometry)
+        if odometry.stamp - ekf.stamp >= _LONGEST_GAP:
+            self._start_afresh()
+        elif self._update.run():
+            self._doubts.clear()
+        else:
+            self._doubt(
+                odometry.stamp, np.array([ekf.innovation, ekf.measurement])[:, ekf.is_pose > 0]
+            )
+
+    def predict(self, time: float) -> Array:
+        """The state at `time`, after the commands that are still on their way; NaN on failure."""
+        self._filter.time = time
+        self._predict.run()
+        return self._filter.predicted[:-1].copy()
+
+    def _doubt(self, stamp: float, signs: Array) -> None:
+        """Outliers agree if the pose, or else its difference from the model's, hardly changes."""
+        self.outliers += 1
+        if self._doubts:
+            change = np.abs(signs - self._doubts[-1][1])
+            is_steady = np.minimum(change, np.abs(change - math.tau)) < 0.2
+            if not is_steady.all(axis=1).any():
+                self._doubts.clear()
+        self._doubts.append((stamp, signs))
+        if len(self._doubts) >= _JUMP_COUNT and stamp - self._doubts[0][0] >= _JUMP_TIME:
+            self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        ekf, measured = self._filter, self._filter.measured
+        spread = ekf.process_noise.copy()
+        self.state[:], spread[-1] = 0.0, self._first_offset_noise
+        ekf.state[measured], spread[measured] = ekf.measurement, ekf.measurement_noise
+        absurd = measured[(ekf.is_pose == 0) & (np.abs(ekf.measurement) > ekf.absurd)]
+        ekf.state[absurd], spread[absurd] = 0.0, 0.1
+        self.jumps += ekf.stamp > -math.inf
+        ekf.covariance[:], ekf.stamp = np.diag(spread**2), ekf.time
+        self._doubts.clear()

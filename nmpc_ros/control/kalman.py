@@ -1,0 +1,193 @@
+"""The filter's arithmetic: replay the commands through the model, then take in a measurement."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nmpc_ros.arrays import Indices, Matrix, Tensor, Vector
+from nmpc_ros.integrators.build import build_integration
+from nmpc_ros.integrators.intervals import Intervals
+from nmpc_ros.kernels.dense import add_product, add_scaled, all_finite, copy, dot, fill
+from nmpc_ros.kernels.loops import kernel
+from nmpc_ros.kernels.routine import Routine
+from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.ocp.solution import Status
+from nmpc_ros.robots.robot import Robot
+
+_MOST_COMMANDS = 8192
+_GATE = 6.0  # standard deviations
+_LEAST_GATE = 0.15  # m or rad; a pose nearer than this to the expected one is always believed
+_RECENT = 0.6  # s
+_ABSURD = 30.0  # m/s or rad/s
+_MOST_REJECTIONS = 3  # of a velocity in a row; after that it is the model that is wrong
+
+
+class Filter(Struct):
+    linearize: Routine
+    step: float
+    steps: Vector
+    z: Matrix
+    end: Matrix
+    jacobian: Tensor
+
+    starts: Vector
+    commands: Matrix
+    count: int
+
+    # The last entry of the state is a constant offset on one input.
+    offset_input: int
+    most_offset: float
+    calm_swing: float
+    assumed_offset: Vector  # the model adds this much already
+
+    measured: Indices
+    is_pose: Vector
+    is_angle: Vector
+    absurd: float  # a velocity beyond this is never believed
+    measurement_noise: Vector
+    process_noise: Vector
+
+    stamp: float
+    state: Vector
+    covariance: Matrix
+    rejections: Vector
+
+    time: float
+    measurement: Vector
+    predicted: Vector
+    spread: Matrix  # the predicted covariance
+    innovation: Vector
+    transition: Matrix
+    scratch: Matrix
+
+
+def empty_filter(robot: Robot) -> Filter:
+    problem, measured = robot.problem, np.array(robot.sensing.measured)
+    nx, nu = problem.model.states.numel(), problem.model.inputs.numel()
+    places = [
+        i for i, name in enumerate(problem.model.state_names) if name in ("x", "y", "z", "yaw")
+    ]
+    ekf = Filter(
+        step=problem.step,
+        steps=np.zeros(1),
+        z=np.zeros((1, nx + nu)),
+        end=np.zeros((1, nx)),
+        jacobian=np.zeros((1, nx, nx + nu)),
+        starts=np.zeros(_MOST_COMMANDS),
+        commands=np.zeros((_MOST_COMMANDS, nu)),
+        measured=measured,
+        offset_input=robot.offset_input or 0,
+        assumed_offset=robot.offsets[0],
+        # Encoders do not jump as a localisation does: what surprises there is a real knock.
+        is_pose=np.isin(measured, [] if robot.joints else places).astype(float),
+        absurd=math.inf if robot.joints else _ABSURD,
+        is_angle=np.isin(measured, robot.turns).astype(float),
+        transition=np.eye(nx + 1),
+        **{
+            n: np.zeros(len(measured))
+            for n in ("measurement_noise", "rejections", "measurement", "innovation")
+        },
+        **{name: np.zeros(nx + 1) for name in ("process_noise", "state", "predicted")},
+        **{name: np.zeros((nx + 1, nx + 1)) for name in ("covariance", "spread", "scratch")},
+    )
+    intervals = Intervals(problem, ekf.steps, ekf.z, ekf.end, ekf.jacobian, ekf.end, None)
+    ekf.linearize = build_integration(intervals).linearize
+    return ekf
+
+
+def predict(ekf: Filter) -> int:
+    _advance(ekf, False)
+    return 0
+
+
+def update(ekf: Filter) -> int:
+    """Returns whether the pose was believed. If not, only `innovation` has changed."""
+    _advance(ekf, True)
+    x, P, is_believed = ekf.predicted, ekf.spread, True
+    for i, j in enumerate(ekf.measured):
+        error = ekf.measurement[i] - x[j]
+        # The state's angle runs on past ±π.
+        ekf.innovation[i] = error - ekf.is_angle[i] * math.tau * np.floor(error / math.tau + 0.5)
+        if ekf.is_pose[i] and not abs(ekf.innovation[i]) <= max(_gate(ekf, i), _LEAST_GATE):
+            is_believed = False
+    if not (is_believed and all_finite(P)):
+        return False
+    copy(ekf.state, x)
+    # While its input swings, a wrong delay or gain would pass for an offset: learn less then.
+    heed = 1.0 / (1.0 + (_recent_swing(ekf) / ekf.calm_swing) ** 2)
+    for i, j in enumerate(ekf.measured):
+        error = ekf.innovation[i] + x[j] - ekf.state[j]
+        if not ekf.is_pose[i] and abs(error) > max(_gate(ekf, i), 3 * _LEAST_GATE):
+            ekf.rejections[i] += 1
+            if ekf.rejections[i] <= _MOST_REJECTIONS or abs(ekf.measurement[i]) > ekf.absurd:
+                continue
+            P[j, j] += error**2
+        ekf.rejections[i] = 0
+        row, total = ekf.scratch[0], P[j, j] + ekf.measurement_noise[i] ** 2
+        copy(row, P[j])
+        add_scaled(ekf.state, error / total, row)
+        for k in range(row.size):
+            add_scaled(P[k], -row[k] / total, row)
+        ekf.state[-1] -= (1.0 - heed) * row[-1] * error / total
+        P[-1, -1] += ((1.0 - heed) * row[-1]) ** 2 / total
+    copy(ekf.covariance, P)
+    ekf.state[-1] = min(max(ekf.state[-1], -ekf.most_offset), ekf.most_offset)
+    ekf.stamp = ekf.time
+    return True
+
+
+@kernel
+def _gate(ekf: Filter, i: int) -> float:
+    j = ekf.measured[i]
+    return _GATE * math.sqrt(ekf.spread[j, j] + ekf.measurement_noise[i] ** 2)
+
+
+@kernel
+def _advance(ekf: Filter, with_covariance: bool) -> None:
+    x, P, nx, now, index = ekf.predicted, ekf.spread, ekf.end.size, ekf.stamp, ekf.count - 1
+    copy(x, ekf.state)
+    copy(P, ekf.covariance)
+    while ekf.starts[index] > now:
+        index -= 1
+    while now < ekf.time - 1e-7:
+        change = ekf.starts[index + 1] if index + 1 < ekf.count else math.inf
+        until = min(ekf.time, change, now + ekf.step + 1e-6)
+        if until > now + 1e-7:
+            ekf.steps[0] = until - now
+            copy(ekf.z[0][:nx], x)
+            copy(ekf.z[0][nx:], ekf.commands[index])
+            ekf.z[0, nx + ekf.offset_input] += x[nx] - ekf.assumed_offset[0]
+            if ekf.linearize.run(0, 1) != Status.OK:
+                fill(x, math.nan)
+                return
+            copy(x[:nx], ekf.end[0])
+            if with_covariance:
+                _spread(ekf)
+        now, index = until, index + (until == change)
+
+
+@kernel
+def _recent_swing(ekf: Filter) -> float:
+    low, high, since = math.inf, -math.inf, ekf.time - _RECENT
+    for i in range(ekf.count - 1, -1, -1):
+        value = ekf.commands[i, ekf.offset_input]
+        low, high = min(low, value), max(high, value)
+        if ekf.starts[i] <= since:
+            break
+    return high - low
+
+
+@kernel
+def _spread(ekf: Filter) -> None:
+    F, P, nx = ekf.transition, ekf.spread, ekf.end.size
+    for i in range(nx):
+        copy(F[i][:nx], ekf.jacobian[0, i])
+        F[i, nx] = ekf.jacobian[0, i, nx + ekf.offset_input]
+    fill(ekf.scratch, 0.0)
+    add_product(ekf.scratch, F, P)
+    for i in range(P.shape[0]):
+        for j in range(i + 1):
+            P[i, j] = P[j, i] = dot(ekf.scratch[i], F[j])
+        P[i, i] += ekf.steps[0] * ekf.process_noise[i] ** 2

@@ -1,0 +1,125 @@
+"""The optimiser's side of the cycle: set the problem's data, choose a route, solve."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from nmpc_ros.arrays import Array
+from nmpc_ros.control.avoidance import Avoidance
+from nmpc_ros.control.clearance import Clearance
+from nmpc_ros.control.routes import Routes
+from nmpc_ros.control.settings import ControllerSettings
+from nmpc_ros.control.timing import Timing
+from nmpc_ros.integrators.stepper import Stepper
+from nmpc_ros.ocp.solution import Status
+from nmpc_ros.robots.robot import Reference, Robot, Situation
+from nmpc_ros.solvers.registry import make_solver
+
+_SURPRISING = 0.02  # m
+_MOST_CAUTION = 100.0
+
+
+class Plan(NamedTuple):
+    start: float  # when its first input begins to act
+    states: Array  # what the model makes of the inputs, not the solver's linear prediction
+    inputs: Array
+
+
+class Planner:
+    def __init__(
+        self, robot: Robot, clearance: Clearance, settings: ControllerSettings, real_time: bool
+    ) -> None:
+        self._robot, self._clearance = robot, clearance
+        avoidance = Avoidance(robot, clearance, settings.max_obstacles) if robot.is_mobile else None
+        self._solver = make_solver(
+            robot.problem,
+            settings.solver,
+            qp=settings.qp,
+            threads="auto" if settings.threads == "auto" else int(settings.threads),
+            tolerance=1e-3,
+            max_iterations=500,
+            time_limit=0.5 * settings.period if real_time else math.inf,
+        )
+        self._routes = Routes(robot, avoidance, self._solver) if avoidance else None
+        self._avoidance, self._shifts = avoidance, settings.period == settings.step
+        self._stepper = Stepper(robot.problem)
+        self.timing = Timing()
+        self._preparing = 0.0  # seconds spent since the last feedback
+        self.has_plan = False
+        self._path: object = None
+        self._caution = 1.0  # a factor on the damping
+        self.tune(settings)
+
+    def tune(self, settings: ControllerSettings) -> None:
+        self._settings = settings
+
+    def forget(self) -> None:
+        self.has_plan, self._caution = False, 1.0
+
+    def is_prepared_for(self, path: object, has_news: bool) -> bool:
+        """Whether the prepared step still holds, with the obstacles as they are now."""
+        if path is not self._path or not self.has_plan:
+            return False
+        if not has_news:
+            return True
+        gaps = self._clearance.distances(self._robot.poses(self._solver.states), self._start)
+        need = self._settings.radius + 0.5 * self._settings.margin
+        modes = {obstacle.avoidance for obstacle in self._clearance.obstacles}
+        return modes == self._modes and bool(gaps.min(initial=math.inf) >= need)
+
+    def prepare(
+        self, path: object, reference: Reference, situation: Situation, *, is_routine: bool
+    ) -> None:
+        """It is routine after a good cycle. Otherwise something has changed."""
+        robot, solver, settings = self._robot, self._solver, self._settings
+        (start, state, last_command, _), shift = situation, is_routine and self._shifts
+        is_new = path is not self._path or not self.has_plan
+        self._path, self._start = path, start
+        self._modes = {obstacle.avoidance for obstacle in self._clearance.obstacles}
+        robot.aim(reference, situation)
+        if self._avoidance:
+            wanted = np.column_stack([reference.points, reference.headings])
+            course = robot.poses(solver.states[int(shift) :]) if self.has_plan else wanted
+            stride = robot.mobility.fastest * settings.step
+            self._avoidance.place(course, wanted, start, stride, settings)
+
+        started = time.perf_counter()
+        solver.previous_input = last_command
+        if solver.one_step:
+            solver.damping = self._caution * settings.damping
+        if not self.has_plan:
+            solver.reset(state, np.clip(last_command, *robot.problem.input_limits()))
+        if shift:
+            solver.prepare(shift=True)
+        better = None
+        if self._routes:
+            better = self._routes.better_plan(
+                solver, reference, state, settings.damping, urgent=is_new
+            )
+        if better is not None:
+            solver.reset(better.states, better.inputs)
+        if better is not None or not shift:
+            solver.prepare()
+        self.has_plan = True
+        self._preparing += time.perf_counter() - started
+
+    def feedback(self, start: float, state: Array) -> tuple[Status, Plan]:
+        started = time.perf_counter()
+        status, _ = self._solver.feedback(state)
+        self.timing.add(self._preparing, time.perf_counter() - started)
+        self._preparing = 0.0
+        inputs = self._solver.inputs.copy()
+        # The QP meets its bounds to a tolerance; an actuator gets them exactly.
+        lower, upper = self._robot.first_limits
+        inputs[0] = np.minimum(np.maximum(inputs[0], lower), upper)
+        states = self._stepper.roll_out(state, inputs)
+        # Gauss-Newton steps overshoot where the model bends, as it does near the tyres' limit.
+        # The model then contradicts the step's linear prediction: damp the next ones more.
+        surprise = np.abs(states - self._solver.states)[:, self._robot.position].max()
+        factor = 0.7 if surprise < _SURPRISING else 5.0
+        self._caution = min(max(factor * self._caution, 1.0), _MOST_CAUTION)
+        return status, Plan(start, states, inputs)

@@ -1,0 +1,1 @@
+"""Obstacles as ellipses, and which of them the robot can see."""

@@ -1,0 +1,1 @@
+"""Each robot's model, problem, tuning and sensors."""

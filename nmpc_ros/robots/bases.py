@@ -1,0 +1,144 @@
+"""The three usual wheeled bases. Each actuator follows its command with a first-order lag."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from nmpc_ros.ocp.model import Model, symbols
+from nmpc_ros.robots.estimator_tuning import offset_setting
+from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.robots.wheeled import Estimator, Limits, Tuning, Wheeled
+from nmpc_ros.robots.wheeled_base import WheeledBase
+from nmpc_ros.settings.declare import setting
+
+_RATE = {"within": (0.01, 100)}
+_LAG = {"within": (0.005, 2)}
+
+
+@dataclass(frozen=True)
+class DriveLimits(Limits):
+    speed: float = setting(1.0, "m/s", "Top speed", within=(0.02, 20))
+    reverse: float = setting(0.4, "m/s", "Top speed backwards; 0 forbids it", within=(0, 20))
+    acceleration: float = setting(1.5, "m/s²", "Change of speed in a plan", **_RATE)
+
+
+@dataclass(frozen=True)
+class TurnLimits(DriveLimits):
+    yaw_rate: float = setting(1.5, "rad/s", "Top yaw rate", within=(0.05, 20))
+    yaw_acceleration: float = setting(4.0, "rad/s²", "Change of yaw rate", **_RATE)
+
+
+@dataclass(frozen=True)
+class OmniLimits(TurnLimits):
+    sideways: float = setting(0.5, "m/s", "Top speed sideways", within=(0.02, 20))
+
+
+@dataclass(frozen=True)
+class SteeringLimits(DriveLimits):
+    steering: float = setting(0.55, "rad", "Steering angle", within=(0.05, 1.4))
+    steering_rate: float = setting(2.0, "rad/s", "Change of steering", **_RATE)
+
+
+@dataclass(frozen=True)
+class DriveTuning(Tuning):
+    lag: float = setting(0.1, "s", "Time constant from a command to the wheels", **_LAG)
+
+
+@dataclass(frozen=True)
+class CarEstimator(Estimator):
+    most_offset: float = offset_setting(0.1, "rad", "steering offset")
+
+
+@dataclass(frozen=True)
+class CarTuning(DriveTuning):
+    steering_lag: float = setting(0.1, "s", "Time constant of the steering", **_LAG)
+    wheelbase: float = setting(0.4, "m", "The pose is that of the rear axle", within=(0.05, 10))
+
+
+def _model(names: str, lags: str) -> Model:
+    """The pose and then the actuators: speed, and steering or the other velocities."""
+    _, _, yaw, *actuators = states = symbols(f"x y yaw {names}")
+    commands = symbols(" ".join(f"{name}_command" for name in names.split()))
+    constants = {symbol.name(): symbol for symbol in symbols("lag steering_lag wheelbase")}
+    motion = dict(zip(names.split(), actuators, strict=True))
+    speed, sideways = motion["speed"], motion.get("sideways_speed", 0)
+    turning = (
+        motion["yaw_rate"]
+        if "yaw_rate" in motion
+        else speed * ca.tan(motion["steering"]) / constants["wheelbase"]
+    )
+    following = [
+        (u - a) / constants[lag]
+        for u, a, lag in zip(commands, actuators, lags.split(), strict=True)
+    ]
+    cos, sin = ca.cos(yaw), ca.sin(yaw)
+    return Model(
+        states,
+        commands,
+        [speed * cos - sideways * sin, speed * sin + sideways * cos, turning, *following],
+    )
+
+
+class DiffDrive(Wheeled):
+    summary = "a base that drives and turns on the spot"
+    default_tuning = DriveTuning(limits=TurnLimits())
+    input_units = "m/s", "rad/s"
+    model = _model("speed yaw_rate", "lag lag")
+
+    def describe(self, tuning: DriveTuning) -> WheeledBase:
+        limits = tuning.limits
+        return WheeledBase(
+            model=self.model,
+            twist=lambda speed, yaw_rate: (speed, 0.0, yaw_rate),
+            inputs_for=lambda speed, curvature: (speed, speed * curvature),
+            lower=(-limits.reverse, -limits.yaw_rate),
+            upper=(limits.speed, limits.yaw_rate),
+            rates=(limits.acceleration, limits.yaw_acceleration),
+        )
+
+
+class Omni(Wheeled):
+    summary = "a base that also moves sideways"
+    default_tuning = DriveTuning(limits=OmniLimits())
+    input_units = "m/s", "m/s", "rad/s"
+    model = _model("speed sideways_speed yaw_rate", "lag lag lag")
+
+    def describe(self, tuning: DriveTuning) -> WheeledBase:
+        limits = tuning.limits
+        return WheeledBase(
+            model=self.model,
+            twist=lambda *velocities: velocities,
+            inputs_for=lambda speed, curvature: (speed, 0.0 * speed, speed * curvature),
+            lower=(-limits.reverse, -limits.sideways, -limits.yaw_rate),
+            upper=(limits.speed, limits.sideways, limits.yaw_rate),
+            rates=(limits.acceleration, limits.acceleration, limits.yaw_acceleration),
+        )
+
+
+class Ackermann(Wheeled):
+    summary = "a car that steers its front wheels and can reverse"
+    default_tuning = CarTuning(limits=SteeringLimits(), estimator=CarEstimator())
+    defaults = {**Wheeled.defaults, "footprint": (0.05, 0.0, 0.35, 0.0)}  # noqa: RUF012
+    input_units = "m/s", "rad"
+    offset_input = 1
+    model = _model("speed steering", "lag steering_lag")
+
+    def describe(self, tuning: CarTuning) -> WheeledBase:
+        limits, wheelbase = tuning.limits, tuning.wheelbase
+        return WheeledBase(
+            model=self.model,
+            twist=lambda speed, steering: (speed, 0.0, speed * math.tan(steering) / wheelbase),
+            inputs_for=lambda speed, curvature: (speed, np.arctan(wheelbase * curvature)),
+            lower=(-limits.reverse, -limits.steering),
+            upper=(limits.speed, limits.steering),
+            rates=(limits.acceleration, limits.steering_rate),
+            turning_radius=wheelbase / math.tan(limits.steering),
+        )
+
+    def state_of(self, odometry: Odometry, tuning: CarTuning) -> list[float]:
+        curvature = odometry.yaw_rate / odometry.forward if abs(odometry.forward) > 1e-9 else 0.0
+        return [*self.measure(odometry), math.atan(tuning.wheelbase * curvature)]

@@ -1,0 +1,23 @@
+"""The parameters under `estimator`, which every robot with odometry has."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from nmpc_ros.settings.declare import setting
+
+_NOISE = {"within": (1e-5, 10)}
+
+
+@dataclass(frozen=True)
+class EstimatorTuning:
+    position_noise: float = setting(0.02, "m", "Scatter of the measured position", **_NOISE)
+    yaw_noise: float = setting(0.02, "rad", "Scatter of the measured yaw", **_NOISE)
+    yaw_rate_noise: float = setting(0.05, "rad/s", "Scatter of the measured yaw rate", **_NOISE)
+    model_error: float = setting(1.0, "", "Raise it to trust odometry more", within=(0.01, 100))
+
+
+def offset_setting(most: float, unit: str, cause: str) -> Any:
+    description = f"The largest {cause} that is learnt and made up for; 0 for none"
+    return setting(most, unit, description, within=(0, 10 * most))

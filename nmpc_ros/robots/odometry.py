@@ -1,0 +1,75 @@
+"""A robot's measured motion, apart from any ROS message."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+Triple = tuple[float, float, float]
+
+
+class Odometry(NamedTuple):
+    """The pose is in the world, turned by yaw, pitch and roll; the velocities are in the body."""
+
+    stamp: float
+    x: float
+    y: float
+    yaw: float
+    forward: float = 0.0
+    sideways: float = 0.0
+    yaw_rate: float = 0.0
+    z: float = 0.0
+    roll: float = 0.0
+    pitch: float = 0.0
+    upwards: float = 0.0
+    roll_rate: float = 0.0
+    pitch_rate: float = 0.0
+
+    @property
+    def axes(self) -> tuple[Triple, Triple, Triple]:
+        """The rows of the rotation from the body to the world."""
+        cr, cp, cy = math.cos(self.roll), math.cos(self.pitch), math.cos(self.yaw)
+        sr, sp, sy = math.sin(self.roll), math.sin(self.pitch), math.sin(self.yaw)
+        return (
+            (cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr),
+            (sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr),
+            (-sp, cp * sr, cp * cr),
+        )
+
+    @property
+    def world_velocity(self) -> list[float]:
+        return [a * self.forward + b * self.sideways + c * self.upwards for a, b, c in self.axes]
+
+
+class Joint(NamedTuple):
+    """The fields of `Odometry` that a joint's position, less `zero`, and its velocity stand for."""
+
+    position: str
+    velocity: str
+    zero: float = 0.0
+
+
+def angles_of(x: float, y: float, z: float, w: float) -> Triple:
+    """Roll, pitch and yaw, from a quaternion of any length and sign."""
+    tilt = 2 * (w * y - x * z) / (x * x + y * y + z * z + w * w)
+    return (
+        math.atan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z),
+        math.asin(min(max(tilt, -1.0), 1.0)),
+        math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
+    )
+
+
+def quaternion_of(roll: float, pitch: float, yaw: float) -> tuple[float, float, float, float]:
+    """As x, y, z and w."""
+    cr, cp, cy = math.cos(roll / 2), math.cos(pitch / 2), math.cos(yaw / 2)
+    sr, sp, sy = math.sin(roll / 2), math.sin(pitch / 2), math.sin(yaw / 2)
+    return (
+        sr * cp * cy - cr * sp * sy,
+        cr * sp * cy + sr * cp * sy,
+        cr * cp * sy - sr * sp * cy,
+        cr * cp * cy + sr * sp * sy,
+    )
+
+
+def wrapped(angle: float) -> float:
+    return math.remainder(angle, math.tau)

@@ -1,0 +1,167 @@
+"""What the controller needs to know of a robot."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from nmpc_ros.arrays import Array
+from nmpc_ros.ocp.integrator import Integrator
+from nmpc_ros.ocp.model import Model
+from nmpc_ros.ocp.problem import Problem
+from nmpc_ros.robots.odometry import Joint, Odometry
+
+
+class Reference(NamedTuple):
+    """Where the robot should be at each stage."""
+
+    points: Array
+    headings: Array  # of the body, which points backwards along the path in reverse
+    speeds: Array  # negative in reverse
+    curvatures: Array  # yaw rate over speed
+    nearness: Array  # to the goal: from 0 a metre before it to 1 at it
+    cruise: float  # the speed away from the goal; negative in reverse
+    heights: Array | float = 0.0
+    facing: float = 0.0  # the yaw of a robot that flies, for which `headings` are the path's
+
+
+class Situation(NamedTuple):
+    """What a plan starts from."""
+
+    start: float
+    state: Array
+    last_command: Array
+    steps_since_rest: int
+
+
+class Mobility(NamedTuple):
+    """How the robot can move, as far as choosing a way depends on it."""
+
+    slowest: float  # above zero, only the supervisor can stop it
+    fastest: float
+    reverse: float
+    acceleration: float
+    yaw_rate: float
+    turning_radius: float = 0.0
+    holonomic: bool = False
+
+
+@dataclass(frozen=True)
+class Sensing:
+    """What the estimator needs. Noises are standard deviations; the process's is for one second."""
+
+    measured: list[int]  # the states that `Robot.measure` returns
+    measurement_noise: Array
+    process_noise: Array
+    most_offset: float = 0.0
+    offset_noise: tuple[float, float] = (0.0, 0.0)  # at first, and its drift
+    calm_swing: float = math.inf  # of the offset's input, beyond which less is learnt
+
+
+class Robot(ABC):
+    """A robot's ways in and out; and once `build` has run, its problem, less the obstacles."""
+
+    summary: str
+    default_tuning: Any  # a settings dataclass: the robot's own parameters
+    defaults: Mapping[str, Any] = {}  # where it differs on the controller's parameters
+    variations: Mapping[str, Any]  # and on their rules, or on having them at all
+    model: Model
+    input_units: tuple[str, ...]
+    joints: Mapping[str, Joint] = {}  # with these it is measured on joint_states instead of odom
+    angles: tuple[str, ...] = ("yaw",)  # the states that run on past ±π
+    offset_input: int | None = None  # the input that may act as if a constant were added to it
+    is_mobile = True  # whether it goes among obstacles
+
+    problem: Problem
+    sensing: Sensing
+    mobility: Mobility
+    first_limits: tuple[Array, Array]  # views of the bounds on the first input
+
+    def __init__(self) -> None:
+        names = self.model.state_names
+        self.position = [names.index(name) for name in "xy" if name in names]
+        self.turns = [names.index(name) for name in self.angles]
+        self.pose = np.array([*self.position, *self.turns])
+        self.rest: Array = np.zeros(len(self.model.input_names))  # safe with nothing known
+        self.offset = 0.0
+
+    def poses(self, states: Array) -> Array:
+        """x, y and yaw, for a state or for rows of them."""
+        return states[..., self.pose]
+
+    def heights(self, states: Array) -> Array:
+        return np.zeros(states.shape[:-1])
+
+    def assume_offset(self, offset: float) -> None:
+        self.offsets[:] = self.offset = offset
+
+    def _new_problem(
+        self, horizon: int, step: float, integrator: Integrator, guess: Any
+    ) -> Problem:
+        model, offset = self.model, ca.SX.sym("offset")
+        if self.offset_input is not None:
+            given = model.inputs[self.offset_input]
+            dynamics = ca.substitute(model.dynamics, given, given + offset)
+            model = Model(model.states, model.inputs, dynamics)
+        self.problem = Problem(
+            model, horizon=horizon, step=step, integrator=integrator, input_guess=guess
+        )
+        self.offsets: Array = self.problem.add_parameter(offset, 0).value
+        return self.problem
+
+    @abstractmethod
+    def build(self, horizon: int, step: float, integrator: Integrator) -> None: ...
+
+    @abstractmethod
+    def tune(self, tuning: Any) -> None:
+        """Take new weights and limits."""
+
+    @abstractmethod
+    def aim(self, reference: Reference, situation: Situation) -> None:
+        """Set the references and input bounds for the next plan."""
+
+    def guess(self, state: Array, last_command: Array, points: Array, speeds: Array) -> Array:
+        """Inputs that roughly follow `points`, for the solver to start from."""
+        return np.tile(self.rest, (len(speeds), 1))
+
+    @abstractmethod
+    def brake(self, last_command: Array, planned: Array | None, state: Array | None) -> Array:
+        """The safe action's next command. `planned` is from the last plan that was checked."""
+
+    def unattended(self, odometry: Odometry) -> Array:
+        """What the robot itself should do when commands have stopped coming."""
+        return self.rest
+
+    @abstractmethod
+    def measure(self, odometry: Odometry) -> list[float]:
+        """The measured states."""
+
+    def state_of(self, odometry: Odometry, tuning: Any) -> list[float]:
+        """Every state, as far as odometry shows it. For records, not for control."""
+        return self.measure(odometry)
+
+
+class GroundRobot(Robot):
+    """It follows a route to its end, and stands there with no command."""
+
+    variations: Mapping[str, Any] = dict.fromkeys(("schedule", "step_within", "control_rate"))
+
+    @abstractmethod
+    def twist(self, command: Array) -> tuple[float, float, float]:
+        """Forward speed, sideways speed and yaw rate."""
+
+
+class HoldingRobot(Robot):
+    """It stays at a goal only for as long as it is controlled."""
+
+    tracked: tuple[str, ...]  # the states to watch in a report
+
+    @abstractmethod
+    def unrest(self, state: Array) -> float:
+        """How far it is from being still, where 1 is still enough."""

@@ -1,0 +1,216 @@
+"""Any wheeled base that can stand still, as a robot to control."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nmpc_ros.arrays import Array
+from nmpc_ros.ocp.integrator import Integrator
+from nmpc_ros.ocp.model import symbols
+from nmpc_ros.robots.estimator_tuning import EstimatorTuning
+from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.robots.pursuit import Agility, pursue
+from nmpc_ros.robots.robot import GroundRobot, Mobility, Reference, Sensing, Situation
+from nmpc_ros.robots.wheeled_base import WheeledBase
+from nmpc_ros.settings.declare import setting
+
+_WEIGHT = {"within": (0, 1e4)}
+_CREEP = 0.1  # m/s against the direction of the path, to settle on a goal
+# The odometry's field for each state that it measures.
+_MEASURED = {
+    "x": "x",
+    "y": "y",
+    "yaw": "yaw",
+    "speed": "forward",
+    "sideways_speed": "sideways",
+    "yaw_rate": "yaw_rate",
+}
+
+
+@dataclass(frozen=True)
+class Weights:
+    along: float = setting(2.0, "1/m²", "Lag or lead along the path", **_WEIGHT)
+    across: float = setting(6.0, "1/m²", "Distance from the path", **_WEIGHT)
+    heading: float = setting(1.5, "1/rad²", "Yaw off the path's direction", **_WEIGHT)
+    terminal: float = setting(4.0, "", "Factor on those three at the last stage", **_WEIGHT)
+    inputs: float = setting(
+        0.3, "", "Inputs off those that the path needs, as a share of their limits", **_WEIGHT
+    )
+    input_rates: float = setting(
+        0.1, "", "Change of inputs, as a share of the rate limits", **_WEIGHT
+    )
+
+
+@dataclass(frozen=True)
+class Estimator(EstimatorTuning):
+    speed_noise: float = setting(0.05, "m/s", "Scatter of the measured speed", within=(1e-5, 10))
+
+
+@dataclass(frozen=True)
+class Limits:
+    braking: float = setting(5.0, "m/s²", "Slowing when the supervisor stops it", within=(0.1, 50))
+
+
+@dataclass(frozen=True)
+class Tuning:
+    weights: Weights = Weights()
+    limits: Any = Limits()
+    estimator: Estimator = Estimator()
+
+
+class Wheeled(GroundRobot):
+    defaults = {  # noqa: RUF012
+        "radius": 0.25,
+        "step": 0.05,
+        "horizon": 40,
+        "points": 2,
+        "damping": 0.2,
+        "max_obstacles": 10,
+        "odometry_timeout": 0.22,
+    }
+
+    def __init__(self) -> None:
+        self.model = self.describe(self.default_tuning).model
+        super().__init__()
+        names = self.model.state_names
+        self._measured = [index for index, name in enumerate(names) if name in _MEASURED]
+        self._fields = [Odometry._fields.index(_MEASURED[names[i]]) for i in self._measured]
+        self._base = self.describe(self.default_tuning)
+
+    @abstractmethod
+    def describe(self, tuning: Any) -> WheeledBase:
+        """Always with the same model. Its other symbols are the tuning's numbers of those names."""
+
+    def build(self, horizon: int, step: float, integrator: Integrator) -> None:
+        problem = self._new_problem(horizon, step, integrator, 0.0)
+        self._constants = {
+            s.name(): problem.add_parameter(s, 1) for s in self._base.unknown_symbols
+        }
+        x, y, yaw = self.model.states[self.pose.tolist()].nonzeros()
+        x_ref, y_ref, cos, sin = target = symbols("x_ref y_ref cos_heading sin_heading")
+        self._target = problem.add_parameter(target, 0).value
+        along, across = cos * (x - x_ref) + sin * (y - y_ref), cos * (y - y_ref) - sin * (x - x_ref)
+        self._pose_cost = problem.add_least_squares(
+            [along, across, yaw], stages=range(1, horizon + 1)
+        )
+        self._input_cost = problem.add_least_squares(self.model.inputs)
+        self._rate_cost = problem.add_least_squares(problem.input_rate)
+        self._input_limits = problem.add_constraint(self.model.inputs)
+        self.first_limits = self._input_limits.lower[0], self._input_limits.upper[0]
+        self._rate_limits = problem.add_constraint(problem.input_rate)
+
+    def tune(self, tuning: Any) -> None:
+        self._base = base = self.describe(tuning)
+        weights, noise, problem = tuning.weights, tuning.estimator, self.problem
+        for name, parameter in self._constants.items():
+            parameter.value = getattr(tuning, name)
+        lower, upper, rates = (np.array(v, float) for v in (base.lower, base.upper, base.rates))
+        self._pose_cost.weight = [weights.along, weights.across, weights.heading]
+        self._pose_cost.weight[-1] *= weights.terminal
+        self._input_cost.weight = weights.inputs / np.maximum(upper, -lower) ** 2
+        self._rate_cost.weight = weights.input_rates / rates**2
+        self._rate_limits.lower, self._rate_limits.upper = -rates, rates
+        self._reach = 0.9 * rates * problem.step * np.arange(1, problem.horizon + 1)[:, None]
+
+        ahead = np.array(base.inputs_for(1.0, 0.0), float)  # for each m/s
+        self._moves = np.array([any(base.twist(*unit)) for unit in np.diag(0.1 * (upper - lower))])
+        self.mobility = _mobility(base, ahead, lower, upper, rates)
+        self._braking = tuning.limits.braking / self.mobility.acceleration * rates * problem.step
+        self._bounds = {}
+        for sign in (1, -1):  # it does not back away on a forward leg: it may be blind behind
+            against = -sign * _CREEP * ahead
+            is_held = (ahead != 0) & (not self.mobility.holonomic)
+            self._bounds[sign] = (
+                np.where(is_held & (against < 0), np.maximum(lower, against), lower),
+                np.where(is_held & (against > 0), np.minimum(upper, against), upper),
+            )
+
+        scatter = {"x": noise.position_noise, "y": noise.position_noise, "yaw": noise.yaw_noise}
+        scatter["yaw_rate"], names = noise.yaw_rate_noise, self.model.state_names
+        self.sensing = Sensing(
+            self._measured,
+            np.array([scatter.get(names[index], noise.speed_noise) for index in self._measured]),
+            noise.model_error * np.array([0.05 if n in ("x", "y", "yaw") else 0.3 for n in names]),
+            0.0 if self.offset_input is None else noise.most_offset,
+            (0.03, 0.01),
+            0.01,
+        )
+
+    def aim(self, reference: Reference, situation: Situation) -> None:
+        target, headings, last_command = self._target, reference.headings, situation.last_command
+        target[:, :2], target[:, 2], target[:, 3] = (
+            reference.points,
+            np.cos(headings),
+            np.sin(headings),
+        )
+        self._pose_cost.reference[:, 2] = headings[1:]
+        wanted = self._input_cost.reference
+        for index, values in enumerate(
+            self._base.inputs_for(reference.speeds[:-1], reference.curvatures[:-1])
+        ):
+            wanted[:, index] = values - self.offset * (index == self.offset_input)
+        # A bound that was just tightened past the last command is approached within the rate limit.
+        lower, upper = self._bounds[1 if reference.cruise >= 0 else -1]
+        np.minimum(lower, last_command + self._reach, out=self._input_limits.lower)
+        np.maximum(upper, last_command - self._reach, out=self._input_limits.upper)
+
+    def guess(self, state: Array, last_command: Array, points: Array, speeds: Array) -> Array:
+        mobility, (speed, _, yaw_rate) = self.mobility, self.twist(last_command)
+        agility = Agility(
+            1 / max(mobility.turning_radius, 0.2),
+            6.0,
+            mobility.yaw_rate,
+            mobility.acceleration,
+            0.5,
+        )
+        sign = -1.0 if speeds.sum() < 0 else 1.0  # in reverse it pursues with its back
+        x, y, yaw = state[self.pose].tolist()
+        motion = sign * speed, yaw_rate / max(sign * speed, 0.2)
+        rows = pursue(
+            (x, y, yaw + math.pi * (sign < 0)),
+            motion,
+            points,
+            sign * speeds,
+            agility,
+            self.problem.step,
+        )
+        return np.column_stack(np.broadcast_arrays(*self._base.inputs_for(*(sign * rows.T))))
+
+    def brake(self, last_command: Array, planned: Array | None, state: Array | None) -> Array:
+        """Along the same arc: what moves the base shrinks in proportion, and steering stays."""
+        share = (1 - self._braking / np.maximum(np.abs(last_command), 1e-9))[self._moves].max()
+        return (
+            self.rest if share < 1e-6 else np.where(self._moves, share * last_command, last_command)
+        )
+
+    def measure(self, odometry: Odometry) -> list[float]:
+        return [odometry[field] for field in self._fields]
+
+    def state_of(self, odometry: Odometry, tuning: Any) -> list[float]:
+        known = dict(zip(self._measured, self.measure(odometry), strict=True))
+        return [known.get(index, math.nan) for index in range(len(self.model.state_names))]
+
+    def twist(self, command: Array) -> tuple[float, float, float]:
+        forward, sideways, yaw_rate = self._base.twist(*command.tolist())
+        return float(forward), float(sideways), float(yaw_rate)
+
+
+def _mobility(
+    base: WheeledBase, ahead: Array, lower: Array, upper: Array, rates: Array
+) -> Mobility:
+    drives = ahead != 0
+    forward, backward = np.where(ahead > 0, upper, lower), np.where(ahead > 0, lower, upper)
+    fastest, reverse, acceleration = (
+        float(np.abs(limits[drives] / ahead[drives]).min()) for limits in (forward, backward, rates)
+    )
+    corners = np.array(np.meshgrid(*zip(lower, upper, strict=True))).reshape(len(lower), -1).T
+    _, sideways, yaw_rate = np.abs([base.twist(*corner) for corner in corners]).max(axis=0).tolist()
+    is_holonomic = sideways > 0 and base.turning_radius == 0
+    return Mobility(
+        0.0, fastest, reverse, acceleration, yaw_rate, base.turning_radius, is_holonomic
+    )

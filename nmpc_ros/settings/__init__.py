@@ -1,0 +1,1 @@
+"""Parameters: declared once, then checked, read from files and described from that."""
