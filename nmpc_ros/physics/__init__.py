@@ -1,0 +1,1 @@
+"""Robots as rigid bodies: their URDF files, their actuators, MuJoCo and Gazebo."""

@@ -1,0 +1,1 @@
+"""Simulated robots, the closed loop without ROS, and the record of a run."""

@@ -1,0 +1,85 @@
+"""A scenario without ROS: the nodes' own parts on a simulated clock, as fast as they go."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable
+
+from nmpc_ros.control.controller import Controller
+from nmpc_ros.obstacles.scan import Scan
+from nmpc_ros.obstacles.world import World
+from nmpc_ros.sim.recording import Recording
+from nmpc_ros.sim.scenario import Scenario
+from nmpc_ros.sim.simulator import Simulator
+
+_log = logging.getLogger(__name__)
+
+
+def empty_recording(scenario: Scenario) -> Recording:
+    return Recording(scenario.controller, scenario.obstacles.fixed, scenario.simulator.ellipses)
+
+
+class ClosedLoop:
+    def __init__(
+        self, scenario: Scenario, controller: Controller | None = None, engine: str = "builtin"
+    ) -> None:
+        """A series of runs can share a `controller`, if only live parameters differ."""
+        self.simulator = Simulator(scenario.simulator, 0.0, engine, scenario.obstacles.fixed)
+        self.controller = controller or Controller(scenario.controller, real_time=False)
+        self.controller.tune(scenario.controller)
+        self.controller.reset()
+        self.world = World(scenario.obstacles)
+        self.recording = empty_recording(scenario)
+        self.now = 0.0
+        self.duration = scenario.recorder.duration
+        self._position: tuple[float, float] | None = None
+        # Where tasks fall due together, they run in this order.
+        self._tasks: list[tuple[float, Callable[[], None]]] = [
+            (1 / scenario.simulator.rate, self._sense),
+            (1 / scenario.obstacles.rate, self._find_obstacles),
+            (scenario.controller.period, self._control),
+            (1.0, lambda: _log.info(self.recording.progress())),
+        ]
+        if scenario.simulator.laser.beams:
+            self._tasks.insert(1, (1 / scenario.simulator.laser.rate, self._scan))
+        self._runs = [0] * len(self._tasks)
+
+    def run(self, until: float = math.inf) -> Recording:
+        """Go on until the run ends, or until the time given."""
+        while not self.recording.has_ended:
+            due = [round(n * task[0], 9) for n, task in zip(self._runs, self._tasks, strict=True)]
+            if min(due) > min(until, self.duration):
+                break
+            self.now, index = min(due), due.index(min(due))
+            self._tasks[index][1]()
+            self._runs[index] += 1
+        self.recording.timing_us = self.controller.timing.summary_us()
+        return self.recording
+
+    def _sense(self) -> None:
+        truth = self.simulator.advance(self.now)
+        odometry = self.simulator.sense(truth)
+        self._position = odometry.x, odometry.y
+        self.controller.observe(odometry)
+        self.recording.add_truth(truth)
+
+    def _scan(self) -> None:
+        laser, truth = self.simulator.settings.laser, self.simulator.advance(self.now)
+        scan = Scan.of(laser.angles, (0.0, laser.reach), self.simulator.scan(truth))
+        self.world.add_scan(scan.seen_from(*self.simulator.sense(truth)[1:4]), self.now, self.now)
+
+    def _find_obstacles(self) -> None:
+        obstacles = self.world.visible(self.now, self._position)
+        self.controller.set_obstacles(self.now, obstacles, self.world.blindness(self.now))
+        self.recording.add_obstacles(self.now, obstacles)
+
+    def _control(self) -> None:
+        controller, recording = self.controller, self.recording
+        command = controller.command(self.now).tolist()
+        self.simulator.send(self.now, command)
+        controller.prepare()
+        recording.add_command(command)
+        recording.add_health(self.now, controller.health)
+        if len(controller.route.points) and controller.path is not None:
+            recording.add_route(self.now, controller.route.points, controller.goal_height)

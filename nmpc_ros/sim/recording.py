@@ -1,0 +1,157 @@
+"""What happened in a run, and when it is over."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nmpc_ros.arrays import Array
+from nmpc_ros.control.health import Health, Mode
+from nmpc_ros.control.settings import ControllerSettings
+from nmpc_ros.obstacles.ellipse import Ellipse, Obstacle
+from nmpc_ros.obstacles.world import MOST_OBSTACLES
+from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.robots.registry import find_robot
+from nmpc_ros.robots.robot import HoldingRobot
+from nmpc_ros.settings.declare import setting
+
+_AT_REST = 0.01  # m/s and rad/s
+# The controller judges arrival on its estimate, so the truth is given half as much room again.
+_TRUE_TOLERANCE = 1.5
+
+
+@dataclass(frozen=True)
+class RecorderSettings:
+    duration: float = setting(30.0, "s", "A run ends here at the latest", within=(0.1, 3600))
+
+
+class Sample(NamedTuple):
+    truth: Odometry
+    command: Sequence[float]
+    clearance: float  # infinite with no obstacle
+
+
+class Recording:
+    """Starts with the first command that moves the robot. Times are on the caller's clock."""
+
+    def __init__(
+        self, settings: ControllerSettings, fixed: Sequence[Ellipse], things: Sequence[Ellipse] = ()
+    ) -> None:
+        """Where there are `things`, they are the truth, and what the laser makes of them is not."""
+        self.radius, self.goal_tolerance = settings.radius, settings.goal_tolerance
+        self.discs = [complex(*disc) for disc in settings.discs]
+        self.things, self._fixed = things, len(fixed)
+        robot = find_robot(settings.robot)
+        self._rest, self._holds = robot.rest.tolist(), isinstance(robot, HoldingRobot)
+        self.samples: list[Sample] = []
+        self.health: list[tuple[float, Health]] = []
+        self.timing_us: dict[str, dict[str, float]] = {}
+        self.route: Array = np.zeros((0, 2))
+        self.goals: list[tuple[float, list[float]]] = []  # from when, and x, y and z
+        # Fixed obstacles count from the start, whether or not the robot can see them yet.
+        self.obstacles = dict(enumerate(fixed))
+        self._unseen = set(self.obstacles)
+        self._present, self._seen = dict(self.obstacles), 0.0
+        self._command: Sequence[float] = []
+        self._is_driving = False
+
+    def add_command(self, command: Sequence[float]) -> None:
+        if not self._is_driving and self.samples:
+            self.samples[-1] = self.samples[-1]._replace(command=command)
+        self._command = command
+        self._is_driving = self._is_driving or list(command) != self._rest
+
+    def add_route(self, now: float, points: Array, height: float) -> None:
+        self.route, goal = points, [*points[-1].tolist(), height]
+        if not self.goals or self.goals[-1][1] != goal:
+            self.goals.append((now, goal))
+
+    def add_obstacles(self, now: float, obstacles: Sequence[Obstacle]) -> None:
+        seen = {
+            obstacle.id: obstacle.ellipse
+            for obstacle in obstacles
+            if not self.things or obstacle.id < self._fixed
+        }
+        if len(self.obstacles) > MOST_OBSTACLES + self._fixed:  # a laser makes new ones without end
+            self.obstacles = {number: self.obstacles[number] for number in range(self._fixed)}
+        self.obstacles |= seen
+        if self._is_driving:
+            self._unseen -= seen.keys()
+        self._present = {number: self.obstacles[number] for number in self._unseen} | seen
+        self._seen = now
+
+    def add_health(self, now: float, health: Health) -> None:
+        self.health.append((now, health))
+
+    def add_truth(self, truth: Odometry) -> None:
+        if not self._is_driving:
+            self.samples.clear()
+        since_start = truth.stamp - self.samples[0].truth.stamp if self.samples else 0.0
+        ellipses = [e.after(truth.stamp - self._seen) for e in self._present.values()]
+        ellipses += [e.after(since_start) for e in self.things]
+        turn = cmath.exp(1j * truth.yaw)
+        centres = (complex(truth.x, truth.y) + turn * disc for disc in self.discs)
+        clearance = min(_least_distance(centre, ellipses) for centre in centres) - self.radius
+        self.samples.append(Sample(truth, self._command, clearance))
+
+    @property
+    def latest(self) -> Health:
+        return self.health[-1][1] if self.health else Health(Mode.STOPPED, "no controller")
+
+    @property
+    def elapsed(self) -> float:
+        return self.samples[-1].truth.stamp - self.samples[0].truth.stamp if self.samples else 0.0
+
+    @property
+    def has_ended(self) -> bool:
+        """The run of a robot that holds its goals lasts for its whole duration."""
+        if self._holds or not self.samples or self.latest.mode not in (Mode.REACHED, Mode.MISSED):
+            return False
+        truth, command, _ = self.samples[-1]
+        return not any(command) and math.hypot(*truth[4:7]) < _AT_REST
+
+    @property
+    def goal_distance(self) -> float | None:
+        if not (self.samples and len(self.route)):
+            return None
+        truth = self.samples[-1].truth
+        return math.dist((truth.x, truth.y, truth.z if self._holds else 0.0), self.goals[-1][1])
+
+    def summary(self) -> dict[str, Any]:
+        distance = self.goal_distance
+        is_near = distance is not None and distance <= _TRUE_TOLERANCE * self.goal_tolerance
+        clearance = min((sample.clearance for sample in self.samples), default=math.inf)
+        return {
+            "reached": (self._holds or self.has_ended)
+            and self.latest.mode is Mode.REACHED
+            and is_near,
+            "time": round(self.elapsed, 3),
+            "goal_distance": None if distance is None else round(distance, 4),
+            "min_clearance": round(clearance, 4) if clearance < math.inf else None,
+            "failures": self.latest.failures,
+            "state": self.latest.mode.value,
+            "reason": self.latest.reason,
+            "timing_us": self.timing_us,
+        }
+
+    def progress(self) -> str:
+        truth, distance = self.samples[-1].truth, self.goal_distance
+        to_go = "" if distance is None else f", {distance:.1f} m to go"
+        state = self.latest.headline
+        return f"{self.elapsed:4.1f} s  at ({truth.x:.2f}, {truth.y:.2f}){to_go}, {state}"
+
+
+def _least_distance(point: complex, ellipses: Sequence[Ellipse]) -> float:
+    x, y, least = point.real, point.imag, math.inf
+    for bound, ellipse in sorted(
+        (math.hypot(e.x - x, e.y - y) - max(e.a, e.b), e) for e in ellipses
+    ):
+        if bound >= least:
+            break
+        least = min(least, ellipse.distance(x, y))
+    return least

@@ -1,0 +1,95 @@
+"""A run's folder: trajectory.csv, summary.json, parameters.yaml and report.png."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+import time
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nmpc_ros.arrays import Array
+from nmpc_ros.control.settings import ControllerSettings
+from nmpc_ros.errors import InputError
+from nmpc_ros.robots.registry import find_robot
+from nmpc_ros.settings.files import write_parameter_file
+from nmpc_ros.sim.recording import Recording
+from nmpc_ros.sim.scenario import Scenario
+
+
+def open_run_folder(chosen: str, scenario: Scenario) -> Path:
+    """Make the folder and store the parameters, before the run, so that its record is not lost."""
+    folder = Path(chosen).expanduser() if chosen else _unused_name(scenario.name)
+    make_folder(
+        folder, lambda: write_parameter_file(folder / "parameters.yaml", scenario.parameters)
+    )
+    return folder.resolve()
+
+
+def make_folder(folder: Path, fill: Callable[[], object] = lambda: None) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        fill()
+    except OSError as error:
+        raise InputError(f"cannot write the run folder {folder}: {error.strerror}") from None
+
+
+def write_run(folder: Path, columns: dict[str, Array], summary: dict[str, Any], style: str) -> None:
+    table, header = np.column_stack(list(columns.values())), ",".join(columns)
+    np.savetxt(folder / "trajectory.csv", table, style, ",", header=header, comments="")
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+
+
+def _unused_name(scenario: str) -> Path:
+    stem = f"{scenario}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = (Path("runs", f"{stem}-{number}" if number > 1 else stem) for number in count(1))
+    return next(name for name in names if not name.exists())
+
+
+def trajectory(recording: Recording, settings: ControllerSettings) -> dict[str, Array]:
+    """Time, the true states and the commanded inputs, by name."""
+    robot = find_robot(settings.robot)
+    names = ("t", *robot.model.state_names, *robot.model.input_names)
+    nothing = robot.rest.tolist()
+    rows = [
+        [truth.stamp, *robot.state_of(truth, settings.tuning), *(command or nothing)]
+        for truth, command, _ in recording.samples
+    ]
+    table = np.array(rows).reshape(-1, len(names))
+    table[:, 0] -= table[:1, 0]
+    for index in robot.turns:
+        table[:, 1 + index] = np.unwrap(table[:, 1 + index])
+    return dict(zip(names, table.T, strict=True))
+
+
+def save_run(folder: Path, scenario: Scenario, recording: Recording) -> dict[str, Any]:
+    from nmpc_ros.sim.report import draw_report  # matplotlib is slow to import
+
+    columns, summary = trajectory(recording, scenario.controller), recording.summary()
+    write_run(folder, columns, summary, "%.6f")
+    draw_report(folder / "report.png", scenario, recording, columns, verdict(summary))
+    return summary
+
+
+def verdict(summary: dict[str, Any]) -> str:
+    clearance, distance = summary["min_clearance"], summary["goal_distance"]
+    state = ": ".join(filter(None, [summary["state"], summary["reason"]]))
+    parts = [
+        f"reached the goal in a run of {summary['time']:.1f} s"
+        if summary["reached"]
+        else f"did not reach the goal in {summary['time']:.1f} s ({state})",
+        "" if distance is None else f"{distance:.2f} m from it",
+        "" if clearance is None else f"least clearance {clearance:.2f} m",
+        "COLLIDED" if (clearance or 0) < 0 else "",
+        f"{summary['failures']} failed solves",
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def exit_status(summary: dict[str, Any]) -> int:
+    return 0 if summary["reached"] and (summary["min_clearance"] or 0) >= 0 else 1

@@ -1,0 +1,93 @@
+"""A plant behind a delayed command line and a noisy sensor."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from nmpc_ros.arrays import Array
+from nmpc_ros.obstacles.ellipse import Ellipse
+from nmpc_ros.physics.command_hold import CommandHold
+from nmpc_ros.physics.mujoco_plant import MujocoPlant
+from nmpc_ros.robots.odometry import Odometry, wrapped
+from nmpc_ros.robots.registry import find_robot
+from nmpc_ros.robots.robot import GroundRobot
+from nmpc_ros.sim.lidar import cast
+from nmpc_ros.sim.plants import Plant, make_plant
+from nmpc_ros.sim.simulator_settings import SimulatorSettings
+
+
+class Simulator:
+    """The world stands still until the first command other than the robot's `rest`."""
+
+    def __init__(
+        self,
+        settings: SimulatorSettings,
+        now: float,
+        engine: str = "builtin",
+        fixed: Sequence[Ellipse] = (),
+    ) -> None:
+        self.settings, scene = settings, settings.scene(fixed)
+        self.plant: Plant = (
+            MujocoPlant(scene)
+            if engine == "mujoco"
+            else make_plant(scene, settings.lag, settings.wheelbase)
+        )
+        self._robot = find_robot(settings.robot)
+        self._hold = CommandHold(self._robot)
+        self._now, self._begun = now, math.inf
+        self._random = np.random.default_rng(settings.seed)
+        self._in_flight: deque[tuple[float, list[float]]] = deque()
+
+    def send(self, now: float, command: Sequence[float]) -> None:
+        command = self._hold.checked(command)
+        if self._begun == math.inf and command != self._robot.rest.tolist():
+            self._begun = now
+        if self.settings.steering_offset and self._robot.offset_input is not None:
+            command[self._robot.offset_input] += self.settings.steering_offset
+        self._in_flight.append((now + self.settings.delay, command))
+
+    def advance(self, time: float) -> Odometry:
+        """Run on to `time`, and return the truth."""
+        hold, plant = self._hold, self.plant
+        while self._now < time:
+            now, arrival = self._now, self._in_flight[0][0] if self._in_flight else math.inf
+            until = min([time, arrival, *(t for t in (hold.expiry, self._begun) if t > now)])
+            if until > now + 1e-9 and now >= self._begun:
+                truth = None if now < hold.expiry else plant.odometry(now)
+                plant.advance(hold.acting(now, truth), until - now)
+            self._now = max(now, until)
+            if until == arrival:
+                hold.take(arrival, self._in_flight.popleft()[1], self.settings.command_timeout)
+        return plant.odometry(time)
+
+    def sense(self, truth: Odometry) -> Odometry:
+        """What the robot's odometry reports. Like wheel odometry, it does not see SUMMIT's slip."""
+        noise = self.settings.noise
+        x, y, yaw, yaw_rate = self._random.standard_normal(4).tolist()
+        if not isinstance(self._robot, GroundRobot):
+            z, roll, pitch = self._random.standard_normal(3).tolist()
+            truth = truth._replace(
+                z=truth.z + noise.position * z,
+                roll=truth.roll + noise.yaw * roll,
+                pitch=truth.pitch + noise.yaw * pitch,
+            )
+        return truth._replace(
+            x=truth.x + noise.position * x,
+            y=truth.y + noise.position * y,
+            yaw=wrapped(truth.yaw + noise.yaw * yaw),
+            sideways=0.0 if self.settings.robot == "summit" else truth.sideways,
+            yaw_rate=truth.yaw_rate + noise.yaw_rate * yaw_rate,
+        )
+
+    def scan(self, truth: Odometry) -> Array:
+        """The ranges of a laser at the robot's origin."""
+        laser, age = self.settings.laser, max(truth.stamp - self._begun, 0.0)
+        first, increment = laser.angles
+        angles = truth.yaw + first + increment * np.arange(laser.beams, dtype=np.float64)
+        ranges = cast(truth.x, truth.y, angles, [e.after(age) for e in self.settings.ellipses])
+        ranges += self.settings.noise.range * self._random.standard_normal(laser.beams)
+        return np.where(ranges > laser.reach, math.inf, ranges)

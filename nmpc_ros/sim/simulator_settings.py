@@ -1,0 +1,124 @@
+"""The simulator's parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from nmpc_ros.obstacles.ellipse import Ellipse
+from nmpc_ros.obstacles.scan import MOST_RANGES
+from nmpc_ros.obstacles.world import MOST_OBSTACLES, check_ellipse
+from nmpc_ros.physics.scene import Scene
+from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.settings.declare import setting, variations
+
+ENGINES = ("builtin", "mujoco")
+_NOISE = {"within": (0, 10)}
+
+
+@dataclass(frozen=True)
+class Noise:
+    position: float = setting(0.0, "m", "Standard deviation on position", **_NOISE)
+    yaw: float = setting(0.0, "rad", "Standard deviation on yaw and other angles", **_NOISE)
+    yaw_rate: float = setting(0.0, "rad/s", "Standard deviation on yaw rate", **_NOISE)
+    range: float = setting(0.0, "m", "Standard deviation on the laser's ranges", **_NOISE)
+
+
+@dataclass(frozen=True)
+class Laser:
+    beams: int = setting(0, "", "0 for no laser", within=(0, MOST_RANGES), live=False)
+    field: float = setting(math.tau, "rad", "Of view, about straight ahead", within=(0.1, math.tau))
+    reach: float = setting(8.0, "m", "The greatest range", within=(0.1, 1000))
+    rate: float = setting(10.0, "Hz", "Of `scan`", within=(1, 100), live=False)
+
+    @property
+    def angles(self) -> tuple[float, float]:
+        """The first, and the increment."""
+        return -self.field / 2, self.field / self.beams
+
+
+@dataclass(frozen=True)
+class SimulatorSettings:
+    varied: Mapping[str, Any] = variations()
+    robot: str = setting("summit", "", "The plant", live=False)
+    start: tuple[float, ...] = setting(
+        (),
+        "m, rad",
+        "The first pose; the origin if empty",
+        columns=("x", "y", "yaw"),
+        within=(-1e7, 1e7),
+        live=False,
+    )
+    delay: float = setting(0.0, "s", "From a command's arrival until it acts", within=(0, 2))
+    lag: float = setting(0.1, "s", "Of a wheeled base's actuators", within=(0, 2), live=False)
+    wheelbase: float = setting(0.4, "m", "Of `ackermann`", within=(0.05, 10), live=False)
+    steering_offset: float = setting(0.0, "rad", "Added to a car's steering", within=(-0.5, 0.5))
+    mass_factor: float = setting(
+        1.0, "", "On the mass of a robot that has a URDF", within=(0.1, 10), live=False
+    )
+    floor: float = setting(
+        0.0, "m", "Its height, in MuJoCo and Gazebo", within=(-100, 100), live=False
+    )
+    pace: float = setting(
+        1.0, "", "Of simulated time, with `use_sim_time`", within=(0.01, 100), live=False
+    )
+    noise: Noise = Noise()
+    laser: Laser = Laser()
+    things: tuple[float, ...] = setting(
+        (),
+        "m, rad, m/s",
+        "Ellipses that only the laser can tell of",
+        columns=("x", "y", "a", "b", "yaw", "vx", "vy"),
+        rows=MOST_OBSTACLES,
+        within=(-1e7, 1e7),
+    )
+    seed: int = setting(0, "", "Of the noise", within=(0, 1e9), live=False)
+    command_timeout: float = setting(
+        0.5, "s", "Then the robot's own safe action", within=(0.01, 60)
+    )
+    rate: float = setting(50.0, "Hz", "Of odometry", within=(1, 1000), live=False)
+    frame: str = setting("odom", "", "Of odometry", live=False)
+
+    def __post_init__(self) -> None:
+        for number, ellipse in enumerate(self.ellipses, start=1):
+            check_ellipse(ellipse, f"ellipse {number} of things")
+
+    @cached_property
+    def ellipses(self) -> list[Ellipse]:
+        """Where the things are when the robot first moves."""
+        return [Ellipse(*self.things[i : i + 7]) for i in range(0, len(self.things), 7)]
+
+    def scene(self, fixed: Sequence[Ellipse]) -> Scene:
+        names = self.varied.get("start", {}).get("columns", ("x", "y", "yaw"))
+        fields = dict(zip(names, self.start, strict=False))
+        if "angle" in names:
+            fields["pitch"] = fields.pop("angle", math.pi)
+        start = Odometry(0.0, 0.0, 0.0, 0.0)._replace(**fields)
+        return Scene(self.robot, start, self.mass_factor, self.floor, [*fixed, *self.ellipses])
+
+
+_OF_BASES = dict.fromkeys(("lag", "wheelbase", "steering_offset"))
+# For each robot that differs: its defaults, and its parameters' rules.
+_PARTICULARS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "quadrotor": (
+        {"rate": 100.0, "command_timeout": 0.1, "floor": -1.5},
+        {"start": {"columns": ("x", "y", "z", "yaw"), "optional": 1}, **_OF_BASES},
+    ),
+    "cart_pendulum": (
+        {"rate": 100.0, "command_timeout": 0.1, "floor": -0.7},
+        {
+            "start": {"columns": ("x", "angle"), "description": "Hanging at 0 if empty"},
+            **_OF_BASES,
+            **dict.fromkeys(("laser", "things")),
+        },
+    ),
+}
+
+
+def simulator_defaults(given: Mapping[str, object]) -> SimulatorSettings:
+    robot = str(given.get("robot", "summit"))
+    defaults, varied = _PARTICULARS.get(robot, ({}, {"floor": None}))
+    return SimulatorSettings(robot=robot, varied=varied, **defaults)
