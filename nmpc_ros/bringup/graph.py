@@ -1,0 +1,104 @@
+"""Which processes a scenario needs. `ros2 launch` and `nmpc launch` both start this graph."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from nmpc_ros.bringup.gazebo import check_gazebo, gazebo_processes
+from nmpc_ros.bringup.process import Process
+from nmpc_ros.errors import InputError, choose, unknown
+from nmpc_ros.physics.mujoco_plant import check_mujoco
+from nmpc_ros.robots.registry import find_robot
+from nmpc_ros.settings.files import ros_values
+from nmpc_ros.settings.share import share_folder
+from nmpc_ros.sim.run_folder import open_run_folder
+from nmpc_ros.sim.scenario import load_scenario
+
+SIMULATORS = ("builtin", "mujoco", "gazebo", "none")
+# An argument left empty takes the default that its description gives.
+ARGUMENTS = {
+    "sim": "builtin, mujoco, gazebo, or none for a real robot. Default: builtin; none for `robot`",
+    "robot": "The robot. Default: the scenario's",
+    "solver": "The solver. Default: the scenario's",
+    "avoidance": "ellipse or potential. Default: the scenario's",
+    "params_file": "A parameter file whose values replace the scenario's",
+    "namespace": "For all the nodes and their topics",
+    "use_sim_time": "Follow /clock, which the simulator then publishes. Default: true for Gazebo",
+    "gui": "Show Gazebo's window. Default: true where there is a display",
+    "rviz": "Start RViz. Default: false",
+    "out": "The run folder. Default: a new one under runs/; none is kept for a real robot",
+    "exit_when_done": "End with the run. Default: true for a simulated goal without RViz",
+}
+_BOOLEANS = {"true": True, "false": False, "1": True, "0": False}
+
+
+def describe(scenario_name: str, arguments: Mapping[str, str]) -> list[Process]:
+    """Check everything, open the run folder, and list the processes, the controller first."""
+    for name in arguments:
+        if name not in ARGUMENTS:
+            raise unknown("launch argument", name, ARGUMENTS)
+    given = {name: value for name, value in arguments.items() if value}
+
+    def flag(name: str, default: bool) -> bool:
+        return choose(f"{name} value", given.get(name, str(default)).lower(), _BOOLEANS)
+
+    namespace = given.get("namespace", "").strip("/")
+    if namespace and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", namespace, re.ASCII):
+        raise InputError(f"the namespace '{namespace}' may hold only letters, digits, _ and /")
+    scenario = load_scenario(
+        scenario_name,
+        {name: given[name] for name in ("robot", "solver", "avoidance") if name in given}
+        | {"autostart": True},
+        files=[Path(given["params_file"]).expanduser()] if "params_file" in given else [],
+        namespace=namespace,
+    )
+    sim = given.get("sim", "none" if scenario.name == "robot" else "builtin")
+    if sim not in SIMULATORS:
+        raise unknown("simulator", sim, SIMULATORS)
+    simulated, rviz = sim != "none", flag("rviz", False)
+    if rviz and not shutil.which("rviz2"):
+        raise InputError("rviz:=true needs RViz: install ros-$ROS_DISTRO-rviz2 and source ROS")
+    exit_when_done = flag(
+        "exit_when_done", simulated and not rviz and bool(scenario.controller.goal)
+    )
+    clock = {"use_sim_time": flag("use_sim_time", scenario.use_sim_time or sim == "gazebo")}
+    gui = flag("gui", any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))))
+    robot, frame, namespace = scenario.controller.robot, scenario.controller.frame, f"/{namespace}"
+    if sim == "mujoco":
+        check_mujoco(robot)
+    elif sim == "gazebo":
+        if not clock["use_sim_time"]:
+            raise InputError("sim:=gazebo needs use_sim_time: its messages carry its own time")
+        check_gazebo(scenario)
+
+    def node(name: str, module: str, **details: Any) -> Process:
+        parameters = ros_values(scenario.parameters.get(name, {})) | clock
+        return Process(name, module=module, namespace=namespace, parameters=parameters, **details)
+
+    processes = [node("nmpc_controller", "controller")]
+    if find_robot(robot).is_mobile:
+        # Without the obstacle node the controller stops the robot and says why, so it stays up.
+        processes.append(node("obstacle_node", "obstacles", ends_launch=False))
+    if simulated or exit_when_done or "out" in given:
+        folder = open_run_folder(given.get("out", ""), scenario)
+        words = [str(folder), scenario.name] + ["--exit-when-done"] * exit_when_done
+        if sim == "gazebo":
+            processes += gazebo_processes(scenario, folder, namespace, gui)
+        elif simulated:
+            plant = ["--engine", sim, "--scenario", str(folder / "parameters.yaml")]
+            processes.append(
+                node("simulator", "simulator", arguments=["--wait-for-recorder", *plant])
+            )
+            words.append("--ground-truth")
+        processes.append(node("recorder", "recorder", arguments=words, ends_launch=exit_when_done))
+    if rviz:
+        view = ["-d", str(share_folder() / "resource/nmpc.rviz"), "-f", frame]
+        processes.append(Process("rviz2", "rviz2", "", "rviz2", namespace, clock, view))
+        if (share_folder() / f"resource/{robot}.urdf").is_file():
+            processes.append(node("body", "body", arguments=[robot, frame], ends_launch=False))
+    return processes

@@ -1,0 +1,79 @@
+"""The graph as child processes, where `ros2 launch` is not installed."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from nmpc_ros.bringup.process import Process
+from nmpc_ros.settings.files import write_parameter_file
+
+INTERRUPTED = 130
+_PATIENCE = 15.0  # s for a process to wind down; the recorder still has its report to draw
+_PR_SET_PDEATHSIG = 1
+
+
+def run_graph(processes: list[Process]) -> int:
+    """Returns the status of the process that ended the launch."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, frame: signals.append(number))
+    children: list[subprocess.Popen[bytes]] = []
+    with tempfile.TemporaryDirectory(prefix="nmpc_ros-") as folder:
+        try:
+            children.extend(_start(process, Path(folder)) for process in processes)
+            running = list(zip(processes, children, strict=True))
+            while not signals:
+                for process, child in [pair for pair in running if pair[1].poll() is not None]:
+                    running.remove((process, child))
+                    if child.returncode not in (0, 1, 2) or not process.ends_launch:
+                        print(
+                            f"{process.name} ended with status {child.returncode}", file=sys.stderr
+                        )
+                    if process.ends_launch:
+                        return child.returncode if child.returncode >= 0 else 1
+                time.sleep(0.05)
+            return INTERRUPTED
+        finally:
+            # The controller goes first, so that its stop command still has listeners.
+            _stop(children[:1])
+            _stop(children[1:])
+
+
+def _start(process: Process, folder: Path) -> subprocess.Popen[bytes]:
+    ours = [sys.executable, "-m", "nmpc_ros.nodes", process.module]
+    command = [*(ours if process.module else [process.program]), *process.arguments]
+    if process.is_node:
+        parameters = folder / f"{process.name}.yaml"
+        write_parameter_file(parameters, {"/**": process.parameters})
+        command += ["--ros-args", "--params-file", str(parameters)]
+        command += ["-r", f"__node:={process.name}", "-r", f"__ns:={process.namespace}"]
+    environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}", **os.environ}
+    environment |= process.environment
+    # In a session of its own a child does not get the terminal's Ctrl-C: we pass it on in order.
+    return subprocess.Popen(
+        command, env=environment, start_new_session=True, preexec_fn=_end_with_parent
+    )
+
+
+def _end_with_parent() -> None:
+    """A controller must not drive on after its launcher has been killed."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+def _stop(children: list[subprocess.Popen[bytes]]) -> None:
+    for child in children:
+        child.terminate()
+    for child in children:
+        try:
+            child.wait(_PATIENCE)
+        except subprocess.TimeoutExpired:
+            child.kill()
+            child.wait()

@@ -1,0 +1,21 @@
+"""nmpc launch"""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from importlib.util import find_spec
+
+from nmpc_ros.bringup.graph import describe
+from nmpc_ros.bringup.runner import run_graph
+from nmpc_ros.cli.assignments import split_assignments
+from nmpc_ros.errors import InputError
+
+
+def run(arguments: Namespace) -> int:
+    given = split_assignments(arguments.arguments, ":=")
+    if find_spec("rclpy") is None:
+        raise InputError(
+            "launching needs ROS 2. Source it, or on x86-64 Linux install this package with its "
+            f"[ros] extra. `nmpc simulate {arguments.scenario}` needs neither."
+        )
+    return run_graph(describe(arguments.scenario, given))

@@ -1,0 +1,31 @@
+"""nmpc list"""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Mapping
+
+from nmpc_ros.bringup.graph import ARGUMENTS
+from nmpc_ros.cases.registry import CASES
+from nmpc_ros.qp.methods import QP_METHODS
+from nmpc_ros.robots.registry import ROBOTS
+from nmpc_ros.sim.scenario import shipped_scenarios
+from nmpc_ros.solvers.registry import SOLVERS
+
+
+def run(arguments: Namespace) -> int:
+    scenarios = {name: path.read_text("utf-8") for name, path in shipped_scenarios().items()}
+    sections: dict[str, Mapping[str, str | None]] = {
+        "Scenarios (launch, simulate)": scenarios,
+        "Robots": {name: robot().summary for name, robot in ROBOTS.items()},
+        "Cases (solve)": {name: case.__doc__ for name, case in CASES.items()},
+        "Solvers": {name: solver.summary for name, solver in SOLVERS.items()},
+        "QP methods": {name: method.__doc__ for name, method in QP_METHODS.items()},
+        "Launch arguments": ARGUMENTS,
+    }
+    for title, entries in sections.items():
+        print(title)
+        for name, text in entries.items():
+            first_line = (text or "").partition("\n")[0].strip("# .")
+            print(f"  {name:22}{first_line[:1].upper()}{first_line[1:]}")
+    return 0

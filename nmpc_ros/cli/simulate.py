@@ -1,0 +1,35 @@
+"""nmpc simulate"""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+
+from nmpc_ros.cli.assignments import typed_assignments
+from nmpc_ros.errors import InputError, unknown
+from nmpc_ros.physics.mujoco_plant import check_mujoco
+from nmpc_ros.sim.closed_loop import ClosedLoop
+from nmpc_ros.sim.run_folder import exit_status, open_run_folder, save_run, verdict
+from nmpc_ros.sim.scenario import load_scenario
+from nmpc_ros.sim.simulator_settings import ENGINES
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.sim == "gazebo":
+        raise InputError(f"Gazebo runs under ROS: nmpc launch {arguments.scenario} sim:=gazebo")
+    if arguments.sim not in ENGINES:
+        raise unknown("simulator", arguments.sim, ENGINES)
+    overrides = typed_assignments(arguments.set)
+    overrides |= {n: getattr(arguments, n) for n in ("solver", "qp") if getattr(arguments, n)}
+    scenario = load_scenario(arguments.scenario, overrides)
+    if not scenario.controller.goal:
+        raise InputError(f"{scenario.name} has no goal: give one, as in --set 'goal=[5, 0]'")
+    if arguments.sim == "mujoco":
+        check_mujoco(scenario.simulator.robot)
+    folder = open_run_folder(arguments.out, scenario)
+    summary = save_run(folder, scenario, ClosedLoop(scenario, engine=arguments.sim).run())
+    if arguments.json:
+        print(json.dumps(summary, indent=2))
+    else:
+        print(f"{verdict(summary)}\nreport: {folder / 'report.png'}")
+    return exit_status(summary)

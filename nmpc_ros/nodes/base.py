@@ -1,0 +1,75 @@
+"""What all the nodes share: the spin loop, the log and the clock."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import remove_ros_args
+
+from nmpc_ros.nodes.main import Interrupt
+
+# A best-effort subscriber connects to reliable publishers as well.
+ANY_PUBLISHER = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+STEADY = Clock(clock_type=ClockType.STEADY_TIME)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class BaseNode(Node):
+    exit_status: int | None = None  # set it to end the process
+
+    def now(self) -> float:
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def complain(self, error: object) -> None:
+        self.get_logger().error(str(error), throttle_duration_sec=2.0)
+
+    def start(self) -> None:
+        """Runs once, before the first callback."""
+
+    def finish(self) -> None:
+        """Runs once at the end, however it comes, while messages can still be sent."""
+
+
+class _ToRosLog(logging.Handler):
+    def __init__(self, logger: Any) -> None:
+        super().__init__()
+        self._logger = logger
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            self._logger.warning(record.getMessage())
+        else:
+            self._logger.info(record.getMessage())
+
+
+def spin(make_node: Callable[[list[str]], BaseNode]) -> int:
+    # rclpy's own signal handler would close the context before a stop command could go out.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = make_node(remove_ros_args()[1:])
+        log = logging.getLogger("nmpc_ros")
+        log.addHandler(_ToRosLog(node.get_logger()))
+        log.setLevel(logging.INFO)
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        with Interrupt.exiting_at_once(False):
+            try:
+                node.start()
+                while not Interrupt.requested and node.exit_status is None:
+                    executor.spin_once(timeout_sec=0.1)
+            finally:
+                node.finish()
+                executor.shutdown()
+                node.destroy_node()
+        return node.exit_status or 0
+    finally:
+        rclpy.shutdown()

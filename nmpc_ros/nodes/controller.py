@@ -1,0 +1,178 @@
+"""The lifecycle node `nmpc_controller`."""
+
+from __future__ import annotations
+
+import math
+import time
+import traceback
+from contextlib import ExitStack
+from typing import Any
+
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+
+from nmpc_ros.control.controller import Controller
+from nmpc_ros.control.health import Mode
+from nmpc_ros.control.settings import ControllerSettings, default_settings
+from nmpc_ros.errors import InputError
+from nmpc_ros.nodes.base import STEADY
+from nmpc_ros.nodes.collector import collect_if_due, hold_collector
+from nmpc_ros.nodes.control_loop import ControlLoop
+from nmpc_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics
+from nmpc_ros.nodes.main import Interrupt
+from nmpc_ros.nodes.scheduling import claim_processor
+from nmpc_ros.nodes.tunable import NODE_OPTIONS, TunableNode
+
+_SUCCESS = TransitionCallbackReturn.SUCCESS
+_LEVELS = {
+    Mode.WAITING: WARN,
+    Mode.COASTING: WARN,
+    Mode.MISSED: WARN,
+    Mode.STALLED: WARN,
+    Mode.STOPPED: ERROR,
+}
+_REPORT_PERIOD = 0.08  # s, the least between two reports of the same state
+
+
+class ControllerNode(LifecycleNode, TunableNode):
+    settings: ControllerSettings
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("nmpc_controller", **NODE_OPTIONS, **options)
+        self.declare_settings(default_settings)
+        self._loop: ControlLoop | None = None
+        self._cycle_timer: Any = None
+        self._processor = ExitStack()
+        self._fault = ""  # why the node is not active, where that was not asked for
+        self._last_report = -math.inf
+        self._last_mode: Mode | None = None
+        self._diagnostics = Diagnostics(self)
+        self.create_timer(1.0, self._report_standby, clock=STEADY)
+
+    def start(self) -> None:
+        if self.settings.autostart:
+            if self.trigger_configure() == _SUCCESS:
+                self.trigger_activate()
+            else:
+                self.exit_status = 2
+
+    def finish(self) -> None:
+        self._release()
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        started = time.perf_counter()
+        try:
+            with Interrupt.exiting_at_once():
+                self._loop = ControlLoop(self, Controller(self.settings), self._cycle)
+        except Exception as error:  # rclpy would swallow it without a word
+            self._record_fault("cannot configure", error)
+            return TransitionCallbackReturn.FAILURE
+        self._fault = ""
+        self.get_logger().info(f"configured in {time.perf_counter() - started:.1f} s")
+        return _SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if self._loop is None:
+            return TransitionCallbackReturn.FAILURE
+        self._loop.start()
+        self._loop.warn(
+            "processor",
+            claim_processor(self._processor, self.settings.priority, self.settings.cpus),
+        )
+        self._fault, self._last_mode = "", None
+        self._cycle_timer = self.create_timer(self.settings.period, self._loop.on_timer)
+        hold_collector(self._processor)
+        return _SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._halt()
+        return _SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._release()
+        return _SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def check_fixed(self, name: str) -> None:
+        if name in ("robot", "autostart"):
+            super().check_fixed(name)
+        if self._loop is not None:
+            raise InputError(f"{name} is not live: deactivate and clean up, set it, then configure")
+
+    def retune(self, names: set[str]) -> None:
+        if self._loop is not None:
+            self._loop.controller.tune(self.settings)
+            if names & {"goal", "waypoints", "schedule"}:
+                self._loop.set_route(self.settings.route)
+
+    def _cycle(self) -> None:
+        if self._loop is None or self._cycle_timer is None:
+            return
+        try:
+            self._loop.cycle()
+            self._report(self._loop)
+            collect_if_due()
+        except Exception as error:  # whatever it was, the robot must not drive on
+            self.trigger_deactivate()
+            self._record_fault("deactivated after an error", error)
+
+    def _halt(self) -> None:
+        if self._cycle_timer is not None:
+            self.destroy_timer(self._cycle_timer)
+            self._cycle_timer = None
+        if self._loop is not None:
+            self._loop.stop()
+        self._processor.close()
+
+    def _release(self) -> None:
+        self._halt()
+        if self._loop is not None:
+            self._loop.close()
+            self._loop = None
+
+    def _record_fault(self, what: str, error: Exception) -> None:
+        self._fault = f"{what}: {error}"
+        details = "" if isinstance(error, InputError) else f"\n{traceback.format_exc()}"
+        self.get_logger().error(self._fault + details)
+        self._report_standby()
+
+    def _report_standby(self) -> None:
+        collect_if_due()  # no cycle does it while the clock stands
+        if self._cycle_timer is None:
+            state = "unconfigured" if self._loop is None else "inactive"
+            values = {"state": state, "reason": self._fault}
+            self._diagnostics.publish(ERROR if self._fault else OK, self._fault or state, values)
+
+    def _report(self, loop: ControlLoop) -> None:
+        now, controller = self.now(), loop.controller
+        health = controller.health
+        health = health._replace(
+            reason="; ".join(filter(None, [health.reason, *loop.warnings.values()]))
+        )
+        level = _LEVELS.get(health.mode, WARN if loop.warnings else OK)
+        if health.mode is not self._last_mode:
+            if level == OK:
+                self.get_logger().info(health.headline)
+            else:
+                self.get_logger().warning(health.headline)
+        elif 0 <= now - self._last_report < _REPORT_PERIOD:
+            return
+        self._last_report, self._last_mode = now, health.mode
+        values = {
+            "state": health.mode.value,
+            "reason": health.reason,
+            "clearance": round(controller.clearance(), 3),
+            "failures": health.failures,
+            "offset": round(controller.offset, 4),
+            "outliers": controller.outliers,
+            "missed_deadlines": loop.missed_deadlines,
+            "preparation_us": round(health.preparation_us, 1),
+            "feedback_us": round(health.feedback_us, 1),
+        }
+        for phase, statistics in controller.timing.summary_us().items():
+            values |= {f"timing_us.{phase}.{name}": value for name, value in statistics.items()}
+        self._diagnostics.publish(level, health.headline, values)
+
+
+def make_node(arguments: list[str]) -> ControllerNode:
+    return ControllerNode()

@@ -1,0 +1,121 @@
+"""Stamps, poses, odometry and paths, to and from ROS messages."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose, PoseStamped
+from nav_msgs.msg import Odometry as OdometryMessage
+from nav_msgs.msg import Path
+from std_msgs.msg import Header
+
+from nmpc_ros.errors import InputError
+from nmpc_ros.navigation.route import Route, require_path_length
+from nmpc_ros.robots.odometry import Odometry, angles_of, quaternion_of
+
+
+def seconds(stamp: Any) -> float:
+    return float(stamp.sec + 1e-9 * stamp.nanosec)
+
+
+def time_message(time: float) -> Time:
+    sec, nanosec = divmod(round(time * 1e9), 10**9)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def header(time: float, frame: str) -> Header:
+    return Header(stamp=time_message(time), frame_id=frame)
+
+
+def is_frame(given: str, frame: str) -> bool:
+    """A message that names no frame is taken to be in ours."""
+    return not given or given.lstrip("/") == frame.lstrip("/")
+
+
+def require_frame(topic: str, given: str, frame: str) -> None:
+    if not is_frame(given, frame):
+        raise InputError(f"{topic} is in the frame '{given}', but the parameter frame is '{frame}'")
+
+
+def yaw_of(quaternion: Any, topic: str) -> float:
+    return _angles(quaternion, topic)[2]
+
+
+def _angles(quaternion: Any, topic: str) -> tuple[float, float, float]:
+    x, y, z, w = quaternion.x, quaternion.y, quaternion.z, quaternion.w
+    if not 1e-6 < math.hypot(x, y, z, w) < 1e6:
+        raise InputError(f"{topic} has a quaternion that is zero or not finite")
+    return angles_of(x, y, z, w)
+
+
+def set_pose(pose: Pose, x: float, y: float, yaw: float, z: float = 0.0) -> None:
+    pose.position.x, pose.position.y, pose.position.z = float(x), float(y), float(z)
+    pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+
+
+def read_odometry(message: OdometryMessage, frame: str, now: float) -> Odometry:
+    """A message with no stamp is taken to be from `now`."""
+    require_frame("odom", message.header.frame_id, frame)
+    pose, twist = message.pose.pose, message.twist.twist
+    at, linear, angular = pose.position, twist.linear, twist.angular
+    roll, pitch, yaw = _angles(pose.orientation, "odom")
+    planar = at.x, at.y, yaw, linear.x, linear.y, angular.z
+    numbers = *planar, at.z, roll, pitch, linear.z, angular.x, angular.y
+    if not math.hypot(*numbers) <= 2e7:
+        raise InputError("odom holds a value that is not a usable number")
+    return Odometry(seconds(message.header.stamp) or now, *numbers)
+
+
+def odometry_message(odometry: Odometry, frame: str) -> OdometryMessage:
+    message = OdometryMessage(header=header(odometry.stamp, frame), child_frame_id="base_link")
+    at, turn = message.pose.pose.position, message.pose.pose.orientation
+    linear, angular = message.twist.twist.linear, message.twist.twist.angular
+    _, at.x, at.y, yaw, linear.x, linear.y, angular.z, at.z, *rest = map(float, odometry)
+    roll, pitch, linear.z, angular.x, angular.y = rest
+    turn.x, turn.y, turn.z, turn.w = quaternion_of(roll, pitch, yaw)
+    return message
+
+
+def path_message(
+    poses: Iterable[Iterable[float]], frame: str, start: float, step: float = 0.0
+) -> Path:
+    """From rows of x, y, yaw and perhaps z, `step` seconds apart."""
+    path = Path(header=header(start, frame))
+    for index, row in enumerate(poses):
+        stamped = PoseStamped(header=header(start + index * step, frame))
+        set_pose(stamped.pose, *row)
+        path.poses.append(stamped)
+    return path
+
+
+def read_goal(goal: PoseStamped) -> tuple[str, Route]:
+    pose = goal.pose
+    return goal.header.frame_id, Route.of(
+        [pose.position.x, pose.position.y], _heading(pose, "goal_pose"), _height(pose)
+    )
+
+
+def read_plan(plan: Path) -> tuple[str, Route]:
+    """Planners that leave every orientation at its default mean none."""
+    require_path_length(len(plan.poses))
+    frames = {item.header.frame_id.lstrip("/") for item in (plan, *plan.poses)} - {""}
+    if len(frames) > 1:
+        raise InputError(f"plan mixes the frames {', '.join(map(repr, sorted(frames)))}")
+    yaws = [_heading(stamped.pose, "plan") for stamped in plan.poses]
+    points = [(stamped.pose.position.x, stamped.pose.position.y) for stamped in plan.poses]
+    heights = [_height(stamped.pose) for stamped in plan.poses]
+    return "".join(frames), Route.of(points, yaws if any(yaws) else math.nan, heights)
+
+
+def _height(pose: Pose) -> float:
+    """In a route NaN means any height, so one in a message is made as plainly wrong as it is."""
+    return math.inf if math.isnan(pose.position.z) else float(pose.position.z)
+
+
+def _heading(pose: Pose, topic: str) -> float:
+    """A quaternion of zeros asks for none."""
+    turn = pose.orientation
+    return yaw_of(turn, topic) if any((turn.x, turn.y, turn.z, turn.w)) else math.nan
