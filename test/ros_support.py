@@ -1,0 +1,159 @@
+"""Real rclpy nodes on real DDS, each test in a namespace of its own."""
+
+import itertools
+import os
+import signal
+import subprocess
+import time
+from collections import defaultdict
+from contextlib import contextmanager
+
+import pytest
+
+rclpy = pytest.importorskip("rclpy", reason="needs ROS 2 or the [ros] wheels")
+
+from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
+from lifecycle_msgs.srv import ChangeState, GetState  # noqa: E402
+from rcl_interfaces.srv import GetParameters, SetParameters  # noqa: E402
+from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.parameter import Parameter, parameter_value_to_python  # noqa: E402
+from rclpy.signals import SignalHandlerOptions  # noqa: E402
+from support import environment  # noqa: E402
+
+_numbers = itertools.count()
+
+
+class Bench:
+    """The nodes under test and a probe that talks to them, spun in turn on one thread."""
+
+    def __init__(self):
+        self.context = rclpy.Context()
+        rclpy.init(context=self.context, signal_handler_options=SignalHandlerOptions.NO)
+        self.namespace = f"test_{os.getpid()}_{next(_numbers)}"
+        self._executor = SingleThreadedExecutor(context=self.context)
+        self._nodes, self._clients, self._strangers = [], {}, []
+        self.probe = self.add(lambda **options: rclpy.create_node("probe", **options))
+        self.received = defaultdict(list)
+        self._statuses = {}
+        self.probe.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
+
+    def add(self, kind, space="", **parameters):
+        overrides = [Parameter(n.replace("__", "."), value=v) for n, v in parameters.items()]
+        namespace = f"{self.namespace}/{space}".rstrip("/")
+        node = kind(context=self.context, namespace=namespace, parameter_overrides=overrides)
+        self._nodes.append(node)
+        self._executor.add_node(node)
+        return node
+
+    def stranger(self):
+        """A node as if in another process, which may use a topic with another type."""
+        context = rclpy.Context()
+        rclpy.init(context=context, signal_handler_options=SignalHandlerOptions.NO)
+        self._strangers.append(
+            rclpy.create_node("stranger", context=context, namespace=self.namespace)
+        )
+        return self._strangers[-1]
+
+    def remove(self, node):
+        self._nodes.remove(node)
+        self._executor.remove_node(node)
+        node.destroy_node()
+
+    def close(self):
+        self._executor.shutdown()
+        for node in self._nodes:
+            getattr(node, "finish", lambda: None)()
+            node.destroy_node()
+        for node in self._strangers:
+            node.destroy_node()
+            rclpy.shutdown(context=node.context)
+        rclpy.shutdown(context=self.context)
+
+    def listen(self, kind, topic, qos=200):
+        self.probe.create_subscription(kind, topic, self.received[topic].append, qos)
+        return self.received[topic]
+
+    def publisher(self, kind, topic, qos=10, listeners=1):
+        publisher = self.probe.create_publisher(kind, topic, qos)
+        self.until(lambda: publisher.get_subscription_count() >= listeners)
+        return publisher
+
+    def until(self, condition, seconds=20.0):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, f"timed out; diagnostics: {self._statuses}"
+            self._executor.spin_once(timeout_sec=0.01)
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end, seconds + 10)
+
+    def status(self, node="nmpc_controller"):
+        return defaultdict(str, self._statuses.get(f"{self.namespace}/{node}", {}))
+
+    def call(self, kind, service, request):
+        if service not in self._clients:
+            self._clients[service] = self.probe.create_client(kind, service)
+            self.until(self._clients[service].service_is_ready, 60)
+        future = self._clients[service].call_async(request)
+        self.until(future.done, 120)
+        return future.result()
+
+    def transition(self, label):
+        request = ChangeState.Request()
+        request.transition.label = label
+        return self.call(ChangeState, "nmpc_controller/change_state", request).success
+
+    def lifecycle_state(self):
+        return self.call(
+            GetState, "nmpc_controller/get_state", GetState.Request()
+        ).current_state.label
+
+    def set(self, name, value, node="nmpc_controller"):
+        request = SetParameters.Request(
+            parameters=[Parameter(name, value=value).to_parameter_msg()]
+        )
+        return self.call(SetParameters, f"{node}/set_parameters", request).results[0]
+
+    def get(self, name, node="nmpc_controller"):
+        reply = self.call(
+            GetParameters, f"{node}/get_parameters", GetParameters.Request(names=[name])
+        )
+        return parameter_value_to_python(reply.values[0])
+
+    def _on_diagnostics(self, message):
+        for status in message.status:
+            values = {pair.key: pair.value for pair in status.values}
+            self._statuses[status.name] = {"message": status.message, **values}
+
+
+@contextmanager
+def launched(command, folder, **variables):
+    """A process in a group of its own, as under a terminal. Its output goes to folder/log."""
+    with open(folder / "log", "w") as log:
+        process = subprocess.Popen(
+            list(map(str, command)),
+            cwd=folder,
+            env=environment(**variables),
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        )
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGINT)
+            process.wait(60)
+
+
+def children_of(process):
+    """Their ids by command line."""
+    listing = subprocess.check_output(["ps", "-ww", "-A", "-o", "ppid=,pid=,args="], text=True)
+    rows = [line.split(None, 2) for line in listing.splitlines()]
+    return {row[2]: int(row[1]) for row in rows if int(row[0]) == process.pid}
+
+
+def is_alive(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
+    return state.stdout.strip()[:1] not in ("", "Z")

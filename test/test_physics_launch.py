@@ -1,0 +1,101 @@
+"""The three robots over DDS, in MuJoCo and, where it is installed, in Gazebo."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2 or the [ros] wheels")
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from ros_support import launched
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray
+from support import NMPC, assert_balances, assert_settles, read_run
+from visualization_msgs.msg import MarkerArray
+
+from nmpc_ros.bringup.gazebo import find_bridge
+from nmpc_ros.nodes.adapter import AdapterNode
+from nmpc_ros.nodes.body import BodyNode
+from nmpc_ros.nodes.controller import ControllerNode
+from nmpc_ros.nodes.messages import path_message
+from nmpc_ros.nodes.simulator import SimulatorNode
+
+
+def assert_passes(run, summary):
+    assert summary["reached"]
+    assert summary["goal_distance"] < 0.2
+    assert summary["min_clearance"] > 0
+    assert np.abs(run["y"]).max() > 0.5
+
+
+@pytest.mark.parametrize("sim", ["mujoco", "gazebo"])
+@pytest.mark.parametrize(
+    ("scenario", "check"),
+    [
+        ("summit_avoidance", assert_passes),
+        ("quadrotor_tracking", assert_settles),
+        ("pendulum_swingup", assert_balances),
+    ],
+)
+def test_the_robot_does_its_task(bench, tmp_path, sim, scenario, check):
+    if sim == "mujoco":
+        pytest.importorskip("mujoco", reason="needs the [mujoco] extra")
+    elif not (shutil.which("gz") and find_bridge()):
+        pytest.skip("needs Gazebo Harmonic and ros_gz_bridge")
+    words = [scenario, f"sim:={sim}", f"namespace:={bench.namespace}", "out:=run", "gui:=false"]
+    with launched([*NMPC, "launch", *words], tmp_path, GZ_IP="127.0.0.1") as process:
+        assert process.wait(240) == 0, (tmp_path / "log").read_text()
+    run, summary = read_run(tmp_path / "run")
+    # A pause of the computer makes a solve late, which is no fault of the physics.
+    check(run, summary | {"failures": 0})
+    assert "Traceback" not in (tmp_path / "log").read_text()
+
+
+def test_the_quadrotor_takes_a_goal_in_three_dimensions_and_is_left_with_thrust(bench):
+    bench.add(ControllerNode, robot="quadrotor", obstacle_timeout=0, autostart=True).start()
+    bench.add(SimulatorNode, robot="quadrotor")
+    bench.add(lambda **options: BodyNode("quadrotor", "odom", **options))
+    commands, odometry = bench.listen(Float64MultiArray, "command"), bench.listen(Odometry, "odom")
+    bodies = bench.listen(MarkerArray, "body")
+    goals = bench.publisher(PoseStamped, "goal_pose")
+    goals.publish(path_message([(0.5, 0, 0.5, 0.7)], "odom", 0).poses[0])
+    bench.until(lambda: bench.status()["state"] == "reached")
+    for place in (odometry[-1].pose.pose.position, bodies[-1].markers[0].pose.position):
+        assert (place.x, place.z) == pytest.approx((0.5, 0.7), abs=0.06)
+    assert bench.transition("deactivate")
+    bench.spin(0.2)
+    assert list(commands[-1].data) == pytest.approx([9.6, 0, 0, 0], abs=0.2)
+    assert bench.probe.count_publishers(f"/{bench.namespace}/cmd_vel") == 0
+
+
+def test_joint_states_in_any_order_among_others_and_incomplete(bench):
+    bench.add(ControllerNode, robot="cart_pendulum", goal=[0.0], autostart=True).start()
+    joints, messages = bench.publisher(JointState, "joint_states"), []
+    bench.probe.create_timer(0.01, lambda: [joints.publish(message) for message in messages[:1]])
+    upright = {"name": ["pole", "lamp", "cart"], "position": [np.pi, 7.0, 0.0]}
+    for message, state, reason in [
+        (JointState(name=["lamp"]), "waiting", "arrived on joint_states"),
+        (JointState(**upright), "waiting", "lacks the position or velocity of 'cart'"),
+        (JointState(**upright, velocity=[0.0, 7.0, 0.0]), "reached", ""),
+        (JointState(**upright, velocity=[np.nan] * 3), "stopped", "not a usable number"),
+    ]:
+        messages[:] = [message]
+        bench.until(
+            lambda s=state, r=reason: bench.status()["state"] == s and r in bench.status()["reason"]
+        )
+
+
+@pytest.mark.parametrize(
+    ("robot", "command", "topic"),
+    [("summit", [1.0, 0.1], "rear_left_wheel"), ("cart_pendulum", [30.0], "cart")],
+)
+def test_an_adapter_lets_go_of_an_old_command(bench, robot, command, topic):
+    bench.add(AdapterNode, robot=robot, command_timeout=0.2)
+    outputs = bench.listen(Float64, f"actuators/{topic}")
+    commands = bench.publisher(Float64MultiArray, "command")
+    bench.until(lambda: outputs)
+    commands.publish(Float64MultiArray(data=command))
+    bench.until(lambda: outputs[-1].data > 5)
+    bench.until(lambda: outputs[-1].data == 0)

@@ -1,0 +1,95 @@
+import pytest
+from support import ROOT
+
+from nmpc_ros import InputError
+from nmpc_ros.settings.files import write_parameter_file
+from nmpc_ros.sim.scenario import load_scenario, shipped_scenarios
+
+TEXT = """\
+nmpc_controller:
+  ros__parameters:
+    goal: [7, 1.5]
+    margin: 1e-1
+    horizon: 20.0
+    weights: {across: 5}
+    limits.speed: 1
+"""
+
+
+def load(tmp_path, content, **options):
+    path = tmp_path / "mine.yaml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return load_scenario(str(path), **options)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TEXT,
+        TEXT.encode("utf-8-sig"),
+        TEXT.encode("utf-16"),
+        TEXT.replace("\n", "\r\n"),
+        TEXT.replace("nmpc_controller", "/**"),
+        TEXT.replace("nmpc_controller", "/**/nmpc_controller"),
+        TEXT.replace("nmpc_controller", "/nmpc_controller"),
+        TEXT + "    use_sim_time: false\namcl:\n  ros__parameters: {alpha1: 0.2}\n",
+    ],
+    ids=range(8),
+)
+def test_files_as_people_save_them(tmp_path, content):
+    settings = load(tmp_path, content).controller
+    found = settings.goal, settings.margin, settings.horizon, settings.tuning.weights.across
+    assert repr(found) == "((7.0, 1.5), 0.1, 20, 5.0)"
+    assert settings.tuning.limits.speed == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("margin", "margn", "unknown parameter 'margn'. Did you mean 'margin'"),
+        ("1e-1", "-1", "margin must be a number from 0 to 10 m, not -1"),
+        ("1e-1", ".nan", "margin must be a number"),
+        ("1e-1", "0,1", "margin must be a number"),
+        ("1e-1", "true", "margin must be a number"),
+        ("20.0", "20.5", "horizon must be a whole number"),
+        ("[7, 1.5]", "[7]", r"goal must be \[x, y\]"),
+        ("20.0", "5000", "horizon must be a whole number from 2 to 1000"),
+        ("margin: 1e-1", "robot: diffdrive", "Did you mean 'diff_drive'"),
+        ("margin: 1e-1", "robot: mine.py:base", "there is no file"),
+        ("margin: 1e-1", "lag: 0.1", "a parameter of simulator"),
+        ("speed: 1", "min_speed: 0.9", "must not be below limits.min_speed"),
+        ("margin: 1e-1", "avoidance: potential", "a parameter of obstacle_node"),
+        ("margin: 1e-1", "goal: [1, 1]", "line 4: 'goal' is given twice"),
+        ("    margin", "\tmargin", "line 4"),
+        ("ros__", "ros_", "two underscores"),
+        ("nmpc_controller", "nmpc_controler", "Did you mean 'nmpc_controller'"),
+        ("nmpc_controller", "amcl", "sets nothing"),
+        (TEXT, "", "holds no parameters"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, old, new, cause):
+    with pytest.raises(InputError, match=cause):
+        load(tmp_path, TEXT.replace(old, new))
+
+
+def test_sections_for_another_namespace_are_passed_over(tmp_path):
+    text = "/{}/nmpc_controller: {{ros__parameters: {{margin: {}}}}}\n"
+    both = text.format("left", 0.2) + text.format("right", 0.3)
+    assert load(tmp_path, both, namespace="left").controller.margin == 0.2
+    with pytest.raises(InputError, match="sets nothing"):
+        load(tmp_path, both, namespace="other")
+
+
+def test_an_override_reaches_every_node_that_has_it_unless_it_names_one():
+    both = load_scenario("summit_avoidance", {"delay": 0.1})
+    one = load_scenario("summit_avoidance", {"simulator.delay": 0.1})
+    assert (both.controller.delay, both.simulator.delay) == (0.1, 0.1)
+    assert (one.controller.delay, one.simulator.delay) == (0.0, 0.1)
+
+
+@pytest.mark.parametrize("name", shipped_scenarios())
+def test_a_scenario_has_a_launch_file_and_survives_being_stored(name, tmp_path):
+    assert f'"{name}"' in (ROOT / "launch" / f"{name}.launch.py").read_text()
+    scenario = load_scenario(name)
+    write_parameter_file(tmp_path / "stored.yaml", scenario.parameters)
+    assert load_scenario(str(tmp_path / "stored.yaml")).parameters == scenario.parameters
