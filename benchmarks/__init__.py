@@ -1,0 +1,1 @@
+"""`make bench`. docs/benchmarks.md describes each suite."""

@@ -1,0 +1,52 @@
+"""Serves laps of acados: a JSON request on each line of input, a JSON reply on each of output."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import tempfile
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.acados_peer import AcadosRti, candidate_settings
+from benchmarks.drive import drive
+from benchmarks.tasks import TASKS, Task
+
+
+def fastest(task: Task, folder: Path) -> tuple[AcadosRti, dict[str, Any]]:
+    """The setting with the least median step, of those within 1% of the least cost."""
+    trial, tried = replace(task, cycles=min(task.cycles, 300)), []
+    for setting in candidate_settings(task.problem):
+        solver = AcadosRti(task, setting, folder)
+        lap = drive(trial, solver)
+        median = float(np.median(lap.steps_us))
+        print(f"acados {setting}: {median:.0f} µs, cost {lap.cost:.6g}", file=sys.stderr)
+        tried.append((median, lap.cost, solver, setting))
+    least = min(cost for _, cost, _, _ in tried)
+    best = min((entry for entry in tried if entry[1] <= 1.01 * least), key=lambda entry: entry[0])
+    return best[2:]
+
+
+def main() -> None:
+    replies = os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # acados prints as it builds
+    with tempfile.TemporaryDirectory(prefix="nmpc_ros-acados-") as folder:
+        os.chdir(folder)
+        for line in sys.stdin:
+            request = json.loads(line)
+            if "task" in request:
+                task = TASKS[request["task"]]()
+                solver, setting = fastest(task, Path(folder))
+                reply: object = {"setting": setting, "version": version("comma-deps-acados")}
+            else:
+                reply = drive(task, solver, paced=request["paced"])
+            print(json.dumps(reply), file=replies, flush=True)
+
+
+if __name__ == "__main__":
+    main()
