@@ -40,7 +40,9 @@ def launch(request, bench):
     [("summit_avoidance", 13, [5], 12), ("summit_two_obstacles", 15, [5, 10.5], 14)],
 )
 def test_the_thesis_scenarios(launch, tmp_path, scenario, goal, centres, seconds, avoidance):
-    (tmp_path / "mode.yaml").write_text(f"/**: {{ros__parameters: {{avoidance: {avoidance}, pace: 1.5}}}}")
+    (tmp_path / "mode.yaml").write_text(
+        f"/**: {{ros__parameters: {{avoidance: {avoidance}, pace: 1.5}}}}"
+    )
     sim_time = f"use_sim_time:={(len(centres) == 1) == (avoidance == 'potential')}"
     with launched(launch(scenario, "params_file:=mode.yaml", sim_time), tmp_path) as process:
         assert process.wait(180) == 0, (tmp_path / "log").read_text()
