@@ -88,6 +88,13 @@ def test_ctrl_c_while_compiling_is_as_clean(launch, bench, tmp_path):
     assert "configured" not in (tmp_path / "log").read_text()
 
 
+def test_progress_says_when_the_controller_is_inactive(launch, bench, tmp_path):
+    with launched(launch("summit_avoidance"), tmp_path):
+        bench.until(lambda: "to go, driving" in (tmp_path / "log").read_text(), 120)
+        assert bench.transition("deactivate")
+        bench.until(lambda: "the controller is inactive" in (tmp_path / "log").read_text())
+
+
 def test_a_missed_goal_fails_the_launch(launch, tmp_path):
     (tmp_path / "short.yaml").write_text("recorder: {ros__parameters: {duration: 1}}")
     with launched(launch("summit_avoidance", "params_file:=short.yaml"), tmp_path) as process:

@@ -42,6 +42,7 @@ class RecorderNode(BaseNode):
         self._recording = empty_recording(self._scenario)
         self._controller = status_name(self.get_namespace(), "nmpc_controller")
         self._is_saved = False
+        self._standby = ""  # the controller's lifecycle state, while it is not active
         self.create_subscription(Float64MultiArray, "command", self._on_command, 100)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
         self.create_subscription(MarkerArray, "obstacles", self._on_obstacles, ANY_PUBLISHER)
@@ -73,7 +74,10 @@ class RecorderNode(BaseNode):
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         values = values_of(message, self._controller)
-        if "failures" not in values or self._is_out_of_time():
+        if not values:
+            return
+        self._standby = "" if "failures" in values else values["state"]
+        if self._standby or self._is_out_of_time():
             return
         last = float(values["preparation_us"]), float(values["feedback_us"])
         health = Health(Mode(values["state"]), values["reason"], int(values["failures"]), *last)
@@ -106,7 +110,8 @@ class RecorderNode(BaseNode):
         recording = self._recording
         has_work = recording.latest.mode is not Mode.IDLE and not self._is_saved
         if recording.health and recording.samples and has_work:
-            self.get_logger().info(recording.progress())
+            standby = self._standby and f"the controller is {self._standby}"
+            self.get_logger().info(standby or recording.progress())
 
     def _save(self) -> None:
         os.nice(5)  # drawing must not hold up a robot that is still being controlled
