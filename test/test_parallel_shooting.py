@@ -61,7 +61,6 @@ def test_it_converges_where_full_steps_alone_do_not():
     problem = CASES["summit_tracking"]()
     full_steps = make_solver(problem, "rti")
     for _ in range(300):
-        before = full_steps.inputs.copy()
         full_steps.feedback(problem.initial_state)
-    assert np.abs(full_steps.inputs - before).max() > 1e-2
+    assert full_steps.assess()[1] > 1e-2
     assert make_solver(problem, "parallel_shooting").solve().status is Status.CONVERGED

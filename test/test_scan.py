@@ -45,8 +45,8 @@ def test_every_return_is_covered(seed):
     ranges = cast(0, 0, ANGLES, [Ellipse(*row) for row in things]) + random.normal(0, 0.02, 360)
     ranges = random.uniform(0.2, 3, 360) if seed == 0 else ranges
     ellipses = fitted(ranges)
-    points = (ranges * np.exp(1j * ANGLES))[np.isfinite(ranges) & (ranges > 0.1)]
-    assert max(gap(ellipses, point) for point in points) < 1e-9
+    seen = np.isfinite(ranges) & (ranges > 0.1)
+    assert max(gap(ellipses, point) for point in ranges[seen] * np.exp(1j * ANGLES[seen])) < 1e-9
 
 
 def test_a_room_keeps_its_corners_and_its_doorway():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import os
 from contextlib import suppress
 from dataclasses import replace
@@ -42,6 +43,7 @@ class RecorderNode(BaseNode):
         self._recording = empty_recording(self._scenario)
         self._controller = status_name(self.get_namespace(), "nmpc_controller")
         self._is_saved = False
+        self._started = math.inf  # when the robot first moved; until then, the first report
         self._standby = ""  # the controller's lifecycle state, while it is not active
         self.create_subscription(Float64MultiArray, "command", self._on_command, 100)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
@@ -82,6 +84,7 @@ class RecorderNode(BaseNode):
         last = float(values["preparation_us"]), float(values["feedback_us"])
         health = Health(Mode(values["state"]), values["reason"], int(values["failures"]), *last)
         self._recording.add_health(self.now(), health)
+        self._started = min(self._started, self.now())
         if self._has_commands and self._truth is None:
             # The simulator withholds odometry until now, so the start of the run cannot be missed.
             self._truth = self._follow("ground_truth")
@@ -95,14 +98,15 @@ class RecorderNode(BaseNode):
             with suppress(InputError):
                 if truth := self._sensor.read(message, self.now()):
                     self._recording.add_truth(truth)
+                    if len(self._recording.samples) == 2:  # it keeps one until the robot moves
+                        self._started = self.now()
         if not (self._recording.has_ended or self._is_out_of_time()):
             self._is_saved = False
         elif not self._is_saved:
             self._save()
 
     def _is_out_of_time(self) -> bool:
-        health = self._recording.health
-        return bool(health) and self.now() - health[0][0] > self._duration
+        return self.now() - self._started > self._duration
 
     def _show_progress(self) -> None:
         if self._is_out_of_time() and not self._is_saved:  # perhaps no odometry ever came

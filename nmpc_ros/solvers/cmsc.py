@@ -121,10 +121,13 @@ class Cmsc(Solver):
         multipliers = program.multipliers() if "warm_start_init_point" in options else ()
         result, report = solver.solve(program.start, *multipliers)
         solver.close()
+        status = _STATUSES.get(report["status"], Status.LINE_SEARCH_FAILED)
+        if status in _WORTH_RETRYING and program.is_unbounded():
+            status = Status.UNBOUNDED
         program.store(result, report)
         self._run.iterations += program.iterations
         self._evaluating += program.seconds
-        return _STATUSES.get(report["status"], Status.LINE_SEARCH_FAILED)
+        return status
 
     def _ipopt_options(self, is_warm: bool) -> dict[str, Any]:
         run = self._run

@@ -10,7 +10,7 @@ import numpy as np
 from nmpc_ros.arrays import Array
 from nmpc_ros.kernels.routine import Routine
 from nmpc_ros.qp.stage_qp import Structure
-from nmpc_ros.solvers.nlp import Nlp
+from nmpc_ros.solvers.nlp import DIVERGED, Nlp
 
 
 class IpoptProgram:
@@ -51,6 +51,7 @@ class IpoptProgram:
         self._list_entries(structure)
         self._slopes = nlp.slopes.copy()
         self._point, self._has_derivatives = self.start.copy(), True
+        self._last_two = self.start, self.start
 
     def _list_entries(self, structure: Structure) -> None:
         qp, (horizon, nx, nz), rows = self._qp, self._qp.F.shape, self._rows
@@ -90,6 +91,25 @@ class IpoptProgram:
         qp.costates[1:].flat[:], qp.y.flat[self._rows] = np.split(report["mult_g"], [qp.b.size])
         qp.y.flat[self._bound_rows] = (report["mult_x_U"] - report["mult_x_L"])[self._bounded]
 
+    def is_unbounded(self) -> bool:
+        """Whether the last step, continued without end, stays feasible while the cost falls.
+
+        With no curvature to learn, L-BFGS takes steps of one size and never gets that far itself.
+        """
+        before, last = self._last_two
+        length = np.abs(last - before).max()
+        if not length > 0:
+            return False
+        far = last + DIVERGED / length * (last - before)
+        try:
+            fall = self.objective(last) - self.objective(far)
+            values = np.concatenate([self.constraints(far), far])
+        except self._error:
+            return False
+        lower, upper = map(np.concatenate, zip(self.limits, self.bounds, strict=True))
+        violation = np.abs(values - np.clip(values, lower, upper)).max()
+        return bool(fall > DIVERGED**0.5 and violation < 1e-8 * DIVERGED)
+
     def objective(self, point: Array) -> float:
         self._move_to(point, derivatives=False)
         excess = point[self._size :]
@@ -120,7 +140,7 @@ class IpoptProgram:
         return self._entries
 
     def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
-        self.iterations = iteration
+        self.iterations, self._last_two = iteration, (self._last_two[1], self._point.copy())
         return iteration == 0 or time.perf_counter() < self._deadline
 
     def _move_to(self, point: Array, *, derivatives: bool) -> None:
