@@ -1,6 +1,7 @@
 import casadi as ca
 import numpy as np
 import pytest
+from support import closed_loop
 
 from nmpc_ros import Integrator, make_solver
 from nmpc_ros.cases.registry import CASES, LOOPS
@@ -94,3 +95,16 @@ def test_exact_lifted_collocation_takes_one_newton_step_an_iteration():
     assert sizes[0] > 1e-4
     assert sizes[2] < sizes[1] ** 1.5
     assert sizes[-1] < 1e-9
+
+
+def test_the_controller_renews_jacobians_that_fall_behind_as_summit_slows_down():
+    given = {
+        "solver": "tr1_collocation",
+        "noise__position": 0.01,
+        "noise__yaw": 0.01,
+        "delay": 0.068,
+    }
+    controller = closed_loop(**given).controller
+    for seed in range(1, 5):
+        summary = closed_loop(controller=controller, seed=seed, **given).run().summary()
+        assert (summary["reached"], summary["failures"]) == (True, 0), seed
