@@ -20,7 +20,7 @@ ISOLATED := env -u ROS_STATIC_PEERS -u ROS_DISCOVERY_SERVER \
 	ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$$((60 + $$$$ % 20)) \
 	$(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
 
-.PHONY: demo test lint bench docs pins
+.PHONY: demo test test-offline lint bench docs pins
 
 demo: $(VENV)/.ready-$(ROS)
 ifeq ($(ROS),none)
@@ -31,9 +31,11 @@ else
 endif
 
 # Tests that run against the wall clock have the computer to themselves.
-test: lint
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not real_time"
-	$(BIN)/python -m pytest -m real_time
+test: lint test-offline
+	$(BIN)/python -m pytest -m real_time $(ARGS)
+
+test-offline: $(VENV)/.ready-dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not real_time" $(ARGS)
 
 lint: $(VENV)/.ready-dev
 	$(BIN)/ruff check .

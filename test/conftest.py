@@ -21,7 +21,13 @@ def bench():
     bench.close()
 
 
-def pytest_collection_modifyitems(items):
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="also run the tests so marked")
+
+
+def pytest_collection_modifyitems(config, items):
     for item in items:
+        if item.get_closest_marker("thorough") and not config.getoption("thorough"):
+            item.add_marker(pytest.mark.skip(reason="needs --thorough"))
         if "bench" in item.fixturenames:
             item.add_marker(pytest.mark.real_time)

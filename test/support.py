@@ -21,6 +21,10 @@ NMPC = [sys.executable, "-m", "nmpc_ros"]
 needs_two_threads = pytest.mark.skipif(available_threads() < 2, reason="needs two cores")
 
 
+def thorough(*values):
+    return pytest.param(*values, marks=pytest.mark.thorough)
+
+
 def environment(**extra):
     path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
     return {**os.environ, "PYTHONPATH": path, **{key: str(value) for key, value in extra.items()}}

@@ -13,7 +13,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2 or the [ros] wheels")
 
 from geometry_msgs.msg import Twist
 from ros_support import children_of, is_alive, launched
-from support import NMPC, assert_passes_like_the_thesis, nmpc, read_run
+from support import NMPC, assert_passes_like_the_thesis, nmpc, read_run, thorough
 
 
 def has_ros2_launch():
@@ -34,17 +34,22 @@ def launch(request, bench):
     return command
 
 
-@pytest.mark.parametrize("avoidance", ["ellipse", "potential"])
 @pytest.mark.parametrize(
-    ("scenario", "goal", "centres", "seconds"),
-    [("summit_avoidance", 13, [5], 12), ("summit_two_obstacles", 15, [5, 10.5], 14)],
+    ("scenario", "avoidance", "sim_time"),
+    [
+        ("summit_avoidance", "ellipse", False),
+        ("summit_avoidance", "potential", True),
+        thorough("summit_two_obstacles", "ellipse", True),
+        thorough("summit_two_obstacles", "potential", False),
+    ],
 )
-def test_the_thesis_scenarios(launch, tmp_path, scenario, goal, centres, seconds, avoidance):
-    (tmp_path / "mode.yaml").write_text(
-        f"/**: {{ros__parameters: {{avoidance: {avoidance}, pace: 1.5}}}}"
+def test_the_thesis_scenarios(launch, tmp_path, scenario, avoidance, sim_time):
+    goal, centres, seconds = (
+        (13, [5], 12) if scenario == "summit_avoidance" else (15, [5, 10.5], 14)
     )
-    sim_time = f"use_sim_time:={(len(centres) == 1) == (avoidance == 'potential')}"
-    with launched(launch(scenario, "params_file:=mode.yaml", sim_time), tmp_path) as process:
+    (tmp_path / "mode.yaml").write_text(f"/**: {{ros__parameters: {{avoidance: {avoidance}}}}}")
+    command = launch(scenario, "params_file:=mode.yaml", f"use_sim_time:={sim_time}")
+    with launched(command, tmp_path) as process:
         assert process.wait(180) == 0, (tmp_path / "log").read_text()
     run, summary = read_run(tmp_path / "run")
     assert_passes_like_the_thesis(run, summary, goal, centres, seconds)
@@ -88,17 +93,15 @@ def test_ctrl_c_while_compiling_is_as_clean(launch, bench, tmp_path):
     assert "configured" not in (tmp_path / "log").read_text()
 
 
-def test_progress_says_when_the_controller_is_inactive(launch, bench, tmp_path):
-    with launched(launch("summit_avoidance"), tmp_path):
+def test_a_deactivated_controller_is_reported_and_the_missed_goal_fails_the_launch(
+    launch, bench, tmp_path
+):
+    (tmp_path / "short.yaml").write_text("recorder: {ros__parameters: {duration: 5}}")
+    with launched(launch("summit_avoidance", "params_file:=short.yaml"), tmp_path) as process:
         bench.until(lambda: "to go, driving" in (tmp_path / "log").read_text(), 120)
         assert bench.transition("deactivate")
-        bench.until(lambda: "the controller is inactive" in (tmp_path / "log").read_text())
-
-
-def test_a_missed_goal_fails_the_launch(launch, tmp_path):
-    (tmp_path / "short.yaml").write_text("recorder: {ros__parameters: {duration: 1}}")
-    with launched(launch("summit_avoidance", "params_file:=short.yaml"), tmp_path) as process:
-        assert process.wait(120) == 1
+        assert process.wait(60) == 1
+    assert "the controller is inactive" in (tmp_path / "log").read_text()
     assert "did not reach" in (tmp_path / "log").read_text()
 
 

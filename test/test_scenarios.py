@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import assert_passes_like_the_thesis, closed_loop, columns_of
+from support import assert_passes_like_the_thesis, closed_loop, columns_of, thorough
 
 from nmpc_ros.obstacles.ellipse import Ellipse
 
@@ -24,10 +24,13 @@ def test_the_thesis_scenarios(scenario, goal, centres, seconds, solver, avoidanc
     assert_passes_like_the_thesis(columns, summary, goal, centres, seconds)
 
 
-@both_modes
-def test_100_seeded_runs_with_noise_and_delay_arrive_untouched(avoidance):
+@pytest.mark.parametrize(
+    ("avoidance", "first"),
+    [("ellipse", 0), ("potential", 50), thorough("ellipse", 50), thorough("potential", 0)],
+)
+def test_100_seeded_runs_with_noise_and_delay_arrive_untouched(avoidance, first):
     controller = closed_loop(**NOISE).controller
-    for seed in range(100):
+    for seed in range(first, first + 50):
         random = np.random.default_rng(seed)
         start = random.uniform([-0.5, -0.5, -0.3], [0.5, 0.5, 0.3]).tolist()
         x, y = random.uniform([3.5, -0.5], [8, 0.5]).tolist()
@@ -83,8 +86,11 @@ def test_a_crossing_obstacle_is_predicted():
 
 @both_modes
 def test_an_obstacle_seen_later_than_in_the_thesis(avoidance):
+    controller = closed_loop("summit_two_obstacles").controller
+
     def summary(sensing_range):
-        return run("summit_two_obstacles", avoidance=avoidance, sensing_range=sensing_range)[1]
+        given = {"avoidance": avoidance, "sensing_range": sensing_range, "duration": 16}
+        return run("summit_two_obstacles", controller=controller, **given)[1]
 
     late, very_late, too_late = map(summary, (1.7, 1.6, 1.0))
     assert (late["reached"], late["failures"]) == (True, 0)
