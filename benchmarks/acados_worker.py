@@ -17,6 +17,8 @@ from benchmarks.acados_peer import AcadosRti, candidate_settings
 from benchmarks.drive import drive
 from benchmarks.tasks import TASKS, Task
 
+_TURNS, _TURN = 5, 100  # and the cycles in each
+
 
 def fastest(task: Task, folder: Path) -> tuple[AcadosRti, dict[str, Any]]:
     """The setting with the least median step, of those within 1% of the least cost."""
@@ -28,8 +30,12 @@ def fastest(task: Task, folder: Path) -> tuple[AcadosRti, dict[str, Any]]:
         print(f"acados {setting}: {median:.0f} µs, cost {lap.cost:.6g}", file=sys.stderr)
         tried.append((median, lap.cost, solver, setting))
     least = min(cost for _, cost, _, _ in tried)
-    best = min((entry for entry in tried if entry[1] <= 1.01 * least), key=lambda entry: entry[0])
-    return best[2:]
+    tried = [entry for entry in tried if entry[1] <= 1.01 * least]
+    # A computer's speed drifts, so the close ones race again in short turns.
+    close = [entry[2:] for entry in tried if entry[0] <= 2 * min(other[0] for other in tried)]
+    short = replace(task, cycles=min(task.cycles, _TURN))
+    turns = [[np.median(drive(short, s).steps_us) for s, _ in close] for _ in range(_TURNS)]
+    return close[int(np.min(turns, axis=0).argmin())]
 
 
 def main() -> None:

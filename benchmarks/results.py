@@ -57,6 +57,7 @@ def _draw(axes: Any, table: Table) -> None:
     for name in table.plotted:
         axes.semilogy(labels, [row[name] for row in table.rows], style, label=name)
     axes.set(title=table.title, xlabel=first, ylabel=table.unit)
-    axes.tick_params(axis="x", labelrotation=20 if style == "o" else 0)
+    for label in axes.get_xticklabels() if style == "o" else ():
+        label.set(rotation=25, horizontalalignment="right")
     axes.grid(alpha=0.3, which="both")
     axes.legend(fontsize="small")
