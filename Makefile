@@ -2,7 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+# On all cores, where pip would use one.
+BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib || true
 
 # Where rclpy comes from: a sourced ROS, the wheels (x86-64 Linux), or nowhere.
 ifneq ($(ROS_DISTRO),)
@@ -30,9 +32,10 @@ else
 	@$(ISOLATED) $(BIN)/nmpc launch summit_avoidance
 endif
 
-# Tests that run against the wall clock have the computer to themselves.
+# A test that runs against the wall clock has a core to itself, and one that launches has them all.
 test: lint test-offline
-	$(BIN)/python -m pytest -m real_time $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "real_time and not launches" $(ARGS)
+	$(BIN)/python -m pytest -m launches $(ARGS)
 
 test-offline: $(VENV)/.ready-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not real_time" $(ARGS)
@@ -56,10 +59,12 @@ $(VENV)/.ready-$(ROS): requirements/core.txt $(ROS_REQUIREMENTS) setup.py
 	@$(PYTHON) -m venv --clear $(VENV_FLAGS) $(VENV)
 	@$(PIP) -r requirements/core.txt $(addprefix -r ,$(ROS_REQUIREMENTS))
 	@$(PIP) --no-deps --editable .
+	@$(BYTECODE)
 	@touch $@
 
 $(VENV)/.ready-dev: $(VENV)/.ready-$(ROS) requirements/dev.txt
 	@$(PIP) -r requirements/dev.txt
+	@$(BYTECODE)
 	@touch $@
 
 # acados comes with a CasADi of its own, built for Python 3.12.

@@ -31,3 +31,5 @@ def pytest_collection_modifyitems(config, items):
             item.add_marker(pytest.mark.skip(reason="needs --thorough"))
         if "bench" in item.fixturenames:
             item.add_marker(pytest.mark.real_time)
+            if "tmp_path" in item.fixturenames:  # the folder that `launched` needs
+                item.add_marker(pytest.mark.launches)

@@ -19,6 +19,11 @@ def speed(loop):
     return loop.recording.samples[-1].command[0]
 
 
+@pytest.fixture(scope="module")
+def unchanged():
+    return finish(closed_loop())[0]
+
+
 @pytest.mark.parametrize(
     ("changes", "effect"),
     [
@@ -31,8 +36,10 @@ def speed(loop):
     ],
     ids=lambda value: next(iter(value)) if isinstance(value, dict) else "",
 )
-def test_a_live_change_takes_effect_without_compiling_or_a_jump(changes, effect, monkeypatch):
-    loop, unchanged = closed_loop(), finish(closed_loop())[0]
+def test_a_live_change_takes_effect_without_compiling_or_a_jump(
+    changes, effect, unchanged, monkeypatch
+):
+    loop = closed_loop()
     loop.run(until=2.0)
     for module in ("graph.link", "loops.cache_entry"):
         monkeypatch.setattr(f"nmpc_ros.kernels.{module}", lambda *_: pytest.fail("it compiles"))

@@ -58,7 +58,9 @@ def test_the_thesis_scenarios(launch, tmp_path, scenario, avoidance, sim_time):
     assert "Traceback" not in (tmp_path / "log").read_text()
 
 
-@pytest.mark.parametrize("solver", ["cmsc", "parallel_shooting", "tr1_collocation"])
+@pytest.mark.parametrize(
+    "solver", ["cmsc", *map(thorough, ["parallel_shooting", "tr1_collocation"])]
+)
 def test_other_solvers_drive_through_the_node(launch, tmp_path, solver):
     if solver == "cmsc":
         pytest.importorskip("cyipopt")

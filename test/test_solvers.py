@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from ipopt_reference import solve_with_ipopt
 from problems import OPTIMA, integrator_chain, unicycle
-from support import closed_loop, needs_two_threads
+from support import closed_loop, needs_two_threads, thorough
 
 from nmpc_ros import InputError, Integrator, Status, make_solver
 from nmpc_ros.cases.registry import CASES, LOOPS
@@ -65,17 +65,17 @@ def test_every_solver_that_takes_a_case_reaches_its_optimum(known):
         ("cart_pendulum", 25, [0.2, 0, 1, 0]),
         ("torque_pendulum", 50, [1, 0]),
         ("cart_pole", 50, [0, 2.8, 0, 0]),
-        ("stirred_tank", 20, None),
-        ("satellite", 20, [0, 0, 0, 1, 0, 0, 0]),
-        ("satellite_rest", 30, [0, 0, 0, 1, 0.005, 0, 0]),
+        thorough("stirred_tank", 20, None),
+        thorough("satellite", 20, [0, 0, 0, 1, 0, 0, 0]),
+        thorough("satellite_rest", 30, [0, 0, 0, 1, 0.005, 0, 0]),
         ("crane", 12, [0.1, 0, -0.01, 0]),
         ("summit_tracking", 32, [0, 0.2, 0, 0, -0.2]),
         ("double_integrator", 60, [-0.8, 0.3]),
         ("linear_pendulum", 60, [0, 0, -0.05, 0]),
         ("car_tracking", 20, None),
         ("single_track", 60, [0, 0.1, 0, 0, 0.2]),
-        ("chain", 5, None),
-        ("snow_lane_change", 20, None),
+        thorough("chain", 5, None),
+        thorough("snow_lane_change", 20, None),
         ("water_network", 24, None),
     ],
 )

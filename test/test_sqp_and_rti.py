@@ -6,7 +6,6 @@ from problems import OPTIMA, unicycle
 from nmpc_ros import Status, make_solver
 from nmpc_ros.cases.quadrotor import quadrotor
 from nmpc_ros.cases.registry import CASES
-from nmpc_ros.kernels.cache import cache_root
 
 
 @pytest.mark.parametrize(
@@ -41,17 +40,21 @@ def test_every_kind_of_term_matches_ipopt(method, options, integrator):
     np.testing.assert_allclose(solution.inputs, inputs, atol=1e-4)
 
 
-def test_numbers_and_horizon_change_without_compiling():
+def test_numbers_and_horizon_change_without_compiling(monkeypatch):
     problem = quadrotor(12, "rk4")
     solver = make_solver(problem)
-    entries = set(cache_root().iterdir())
+    solver.solve()
+    # What this process has compiled or loaded stays in its memory, and needs no cache.
+    for module in ("linker", "loops"):
+        monkeypatch.setattr(
+            f"nmpc_ros.kernels.{module}.cache_entry", lambda *_: pytest.fail("it compiles")
+        )
     problem.least_squares[0].reference = [0.5, 0, 0, 0, 2, 0, 0, 0, 0.3]
     problem.least_squares[1].weight = 0.2
     problem.constraints[0].upper = [12, 0.5, 0.5, 0.5]
     problem.step = 0.15
     assert solver.solve().cost == pytest.approx(solve_with_ipopt(problem)[0], rel=1e-8)
     make_solver(quadrotor(37, "rk4"))
-    assert set(cache_root().iterdir()) == entries
 
 
 def test_rti_repeated_at_a_fixed_state_reaches_the_optimum():
