@@ -18,7 +18,6 @@ from nmpc_ros.integrators.stepper import Stepper
 from nmpc_ros.ocp.solution import Status
 from nmpc_ros.robots.robot import Reference, Robot, Situation
 from nmpc_ros.solvers.registry import make_solver
-from nmpc_ros.solvers.tr1 import Tr1
 
 _SURPRISING = 0.02  # m
 _MOST_CAUTION = 100.0
@@ -94,9 +93,9 @@ class Planner:
             solver.damping = self._caution * settings.damping
         if not self.has_plan:
             solver.reset(state, np.clip(last_command, *robot.problem.input_limits()))
-        elif self._caution > 1 and isinstance(solver, Tr1):
+        elif self._caution > 1 and solver.updates_jacobians:
             # Its updates have fallen behind the model: start again from exact Jacobians.
-            solver.reset(solver.states.copy(), solver.inputs.copy())
+            solver.reset(solver.states, solver.inputs)
         if shift:
             solver.prepare(shift=True)
         better = None

@@ -10,12 +10,12 @@ import numpy as np
 from nmpc_ros.arrays import Array
 from nmpc_ros.ocp.integrator import Integrator
 from nmpc_ros.robots.cart_pendulum_model import CART_MASS, cart_pendulum_model
-from nmpc_ros.robots.estimator_tuning import offset_setting
+from nmpc_ros.robots.estimator_tuning import noise_setting, offset_setting
 from nmpc_ros.robots.odometry import Joint, Odometry, wrapped
 from nmpc_ros.robots.robot import HoldingRobot, Mobility, Reference, Sensing, Situation
 from nmpc_ros.settings.declare import setting
 
-_WEIGHT, _NOISE = {"within": (0, 1e5)}, {"within": (1e-5, 10)}
+_WEIGHT = {"within": (0, 1e5)}
 _SLOWING = 8.0  # 1/s
 _PROCESS_NOISE = np.array([0.5, 10.0, 0.2, 3.0])
 _OF_MOBILE_ROBOTS = (
@@ -44,8 +44,8 @@ class Limits:
 
 @dataclass(frozen=True)
 class Estimator:
-    position_noise: float = setting(0.002, "m, rad", "Scatter of the joints' positions", **_NOISE)
-    speed_noise: float = setting(0.02, "m/s, rad/s", "Scatter of their velocities", **_NOISE)
+    position_noise: float = noise_setting(0.002, "m, rad", "Scatter of the joints' positions")
+    speed_noise: float = noise_setting(0.02, "m/s, rad/s", "Scatter of their velocities")
     model_error: float = setting(1.0, "", "Raise it to trust the joints more", within=(0.01, 100))
     most_offset: float = offset_setting(10.0, "N", "steady force, as from a sloping rail,")
 

@@ -7,14 +7,16 @@ from typing import Any
 
 from nmpc_ros.settings.declare import setting
 
-_NOISE = {"within": (1e-5, 10)}
+
+def noise_setting(default: float, unit: str, description: str) -> Any:
+    return setting(default, unit, description, within=(1e-5, 10))
 
 
 @dataclass(frozen=True)
 class EstimatorTuning:
-    position_noise: float = setting(0.02, "m", "Scatter of the measured position", **_NOISE)
-    yaw_noise: float = setting(0.02, "rad", "Scatter of the measured yaw", **_NOISE)
-    yaw_rate_noise: float = setting(0.05, "rad/s", "Scatter of the measured yaw rate", **_NOISE)
+    position_noise: float = noise_setting(0.02, "m", "Scatter of the measured position")
+    yaw_noise: float = noise_setting(0.02, "rad", "Scatter of the measured yaw")
+    yaw_rate_noise: float = noise_setting(0.05, "rad/s", "Scatter of the measured yaw rate")
     model_error: float = setting(1.0, "", "Raise it to trust odometry more", within=(0.01, 100))
 
 

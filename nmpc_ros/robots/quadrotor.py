@@ -10,13 +10,13 @@ import numpy as np
 
 from nmpc_ros.arrays import Array
 from nmpc_ros.ocp.integrator import Integrator
-from nmpc_ros.robots.estimator_tuning import offset_setting
+from nmpc_ros.robots.estimator_tuning import noise_setting, offset_setting
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.quadrotor_model import GRAVITY, quadrotor_model
 from nmpc_ros.robots.robot import HoldingRobot, Mobility, Reference, Sensing, Situation
 from nmpc_ros.settings.declare import setting
 
-_WEIGHT, _NOISE = {"within": (0, 1e4)}, {"within": (1e-5, 10)}
+_WEIGHT = {"within": (0, 1e4)}
 _BLIND_THRUST = 0.98 * GRAVITY  # with nothing known, it sinks slowly rather than climb away
 _LANDING = 0.3  # m/s
 # The safe action's gains in 1/s, and its greatest tilt.
@@ -46,9 +46,9 @@ class Limits:
 
 @dataclass(frozen=True)
 class Estimator:
-    position_noise: float = setting(0.02, "m", "Scatter of the measured position", **_NOISE)
-    speed_noise: float = setting(0.05, "m/s", "Scatter of the measured velocity", **_NOISE)
-    angle_noise: float = setting(0.01, "rad", "Scatter of the measured attitude", **_NOISE)
+    position_noise: float = noise_setting(0.02, "m", "Scatter of the measured position")
+    speed_noise: float = noise_setting(0.05, "m/s", "Scatter of the measured velocity")
+    angle_noise: float = noise_setting(0.01, "rad", "Scatter of the measured attitude")
     model_error: float = setting(1.0, "", "Raise it to trust odometry more", within=(0.01, 100))
     most_offset: float = offset_setting(4.0, "m/s²", "error in thrust, as from a wrong mass,")
 

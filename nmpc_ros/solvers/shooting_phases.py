@@ -19,7 +19,8 @@ from nmpc_ros.ocp.solution import Status
 from nmpc_ros.qp.stage_qp import cost_scale
 from nmpc_ros.solvers.candidates import SCATTER, STEP, Field
 from nmpc_ros.solvers.line_search import LineSearch, raise_prices, restart
-from nmpc_ros.solvers.nlp import DIVERGED, over_horizon
+from nmpc_ros.solvers.nlp import over_horizon
+from nmpc_ros.solvers.solver import status_after_iteration
 
 _ALIKE = 1e-4  # for triggers (13b) and (13c)
 _LEAST_DAMPING, _MOST_DAMPING, _ELASTIC_PRICE = 1e-4, 1e10, 1e3  # times the cost's scale
@@ -54,13 +55,7 @@ def shoot(shooting: Shooting) -> int:
         run.iterations += 1
         shooting.each.run(0, shooting.count)
         field.task = STEP
-        status = _coordinate(shooting)
-        if status == Status.OK and largest(nlp.z) > DIVERGED:
-            status = Status.UNBOUNDED.value
-        elif status == Status.OK and run.iterations == run.max_iterations:
-            status = Status.ITERATION_LIMIT.value
-        elif status == Status.OK and monotonic_seconds() > deadline:
-            status = Status.TIME_LIMIT.value
+        status = status_after_iteration(run, _coordinate(shooting), deadline)
     return status
 
 

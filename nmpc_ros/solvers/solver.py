@@ -17,7 +17,9 @@ from nmpc_ros.errors import InputError
 from nmpc_ros.integrators.build import build_integration
 from nmpc_ros.integrators.intervals import Integration, Intervals
 from nmpc_ros.integrators.lifted import lifted_collocation
-from nmpc_ros.kernels.loops import bind
+from nmpc_ros.kernels.clock import monotonic_seconds
+from nmpc_ros.kernels.dense import largest
+from nmpc_ros.kernels.loops import bind, kernel
 from nmpc_ros.kernels.routine import Routine
 from nmpc_ros.kernels.struct import Struct
 from nmpc_ros.kernels.threads import fastest_thread_count
@@ -26,7 +28,14 @@ from nmpc_ros.ocp.solution import Feedback, Solution, Status
 from nmpc_ros.qp.methods import NEED_CONVEX_STAGES, QP_METHODS
 from nmpc_ros.qp.stage_qp import QpMethod
 from nmpc_ros.solvers.features import refuse, require_curvature
-from nmpc_ros.solvers.nlp import Nlp, feasibility_error, over_horizon, roll_out, total_cost
+from nmpc_ros.solvers.nlp import (
+    DIVERGED,
+    Nlp,
+    feasibility_error,
+    over_horizon,
+    roll_out,
+    total_cost,
+)
 from nmpc_ros.solvers.options import Options
 from nmpc_ros.solvers.transcription import Transcription
 
@@ -48,6 +57,18 @@ class Run(Struct):
     violation: float
 
 
+@kernel
+def status_after_iteration(run: Run, status: int, deadline: float) -> int:
+    """OK to go on, or why the solve ends."""
+    if status != Status.OK:
+        return status
+    if largest(run.nlp.z) > DIVERGED:
+        return Status.UNBOUNDED.value
+    if run.iterations == run.max_iterations:
+        return Status.ITERATION_LIMIT.value
+    return Status.TIME_LIMIT.value if monotonic_seconds() > deadline else Status.OK.value
+
+
 class Solver(ABC):
     """Each cycle, call `prepare` while waiting for the state and `feedback` once it is known.
 
@@ -61,6 +82,7 @@ class Solver(ABC):
     hessians: ClassVar[tuple[str, ...]] = ("gauss_newton", "exact")  # its own comes first
     solves_qps: ClassVar[bool] = True
     one_step: ClassVar[bool] = False  # whether `feedback` takes one step instead of converging
+    updates_jacobians: ClassVar[bool] = False  # so that they can drift, until `reset`
     # A method supplies these three. Preparation shifts the plan by `first` stages, 0 or 1.
     _prepare: Routine
     _feedback: Routine

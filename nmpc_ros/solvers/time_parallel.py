@@ -17,7 +17,6 @@ from nmpc_ros.kernels.dense import (
     copy,
     dot,
     fill,
-    largest,
 )
 from nmpc_ros.kernels.loops import bind, kernel
 from nmpc_ros.kernels.routine import Routine
@@ -28,10 +27,10 @@ from nmpc_ros.qp.recursion import riccati_kkt
 from nmpc_ros.qp.riccati import build_recursion
 from nmpc_ros.qp.stage_qp import check_limits, cost_scale
 from nmpc_ros.solvers.line_search import LineSearch, empty_line_search, mark_start, return_to_start
-from nmpc_ros.solvers.nlp import DIVERGED, Nlp, over_horizon, roll_out, set_damping, shift_plan
+from nmpc_ros.solvers.nlp import Nlp, over_horizon, roll_out, set_damping, shift_plan
 from nmpc_ros.solvers.options import Options, require_choice
 from nmpc_ros.solvers.scan_passes import scan_passes
-from nmpc_ros.solvers.solver import Run, Solver
+from nmpc_ros.solvers.solver import Run, Solver, status_after_iteration
 
 # Relative to the cost's scale:
 _LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e12
@@ -132,13 +131,7 @@ def _solve(newton: _Newton) -> int:
     status = newton.roll_out.run() if all_finite(nlp.x0) else Status.NOT_FINITE.value
     while status == Status.OK:
         run.iterations += 1
-        status = _iterate(newton)
-        if status == Status.OK and largest(nlp.z) > DIVERGED:
-            status = Status.UNBOUNDED.value
-        elif status == Status.OK and run.iterations == run.max_iterations:
-            status = Status.ITERATION_LIMIT.value
-        elif status == Status.OK and monotonic_seconds() > deadline:
-            status = Status.TIME_LIMIT.value
+        status = status_after_iteration(run, _iterate(newton), deadline)
     penalty.warm = status == Status.CONVERGED
     return status
 

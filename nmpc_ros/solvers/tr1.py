@@ -34,6 +34,7 @@ class Tr1(Rti):
     summary = "rti with rank-one Jacobian updates, for explicit integrators"
     defaults = Tr1Options()
     hessians = ("gauss_newton",)
+    updates_jacobians = True
     options: Tr1Options
 
     @property
