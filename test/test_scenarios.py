@@ -97,3 +97,11 @@ def test_an_obstacle_seen_later_than_in_the_thesis(avoidance):
     assert very_late["reached"]
     assert too_late["state"] in ("stopped", "stalled")
     assert min(very_late["min_clearance"], too_late["min_clearance"]) > 0
+
+
+def test_another_robots_command_does_not_spoil_the_record():
+    loop = closed_loop()
+    recording = loop.run(until=1)
+    recording.add_command([9.8, 0.0, 0.0, 0.0])
+    recording.add_truth(recording.samples[-1].truth)
+    assert 0 < columns_of(recording)["speed"][-1] < 2

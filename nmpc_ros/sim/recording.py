@@ -61,6 +61,8 @@ class Recording:
         self._is_driving = False
 
     def add_command(self, command: Sequence[float]) -> None:
+        if len(command) != len(self._rest):  # another robot's, in the same namespace
+            return
         if not self._is_driving and self.samples:
             self.samples[-1] = self.samples[-1]._replace(command=command)
         self._command = command
