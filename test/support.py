@@ -99,8 +99,10 @@ def assert_passes_like_the_thesis(run, summary, goal, centres, seconds):
 
 
 def assert_settles(run, summary):
-    """quadrotor_tracking, over the last two seconds at each set-point."""
+    """quadrotor_tracking: no tumble or dive, and the last two seconds at each set-point."""
     assert (summary["reached"], summary["failures"]) == (True, 0)
+    assert np.abs([run["roll"], run["pitch"]]).max() < 0.8
+    assert run["z"].min() > -0.3
     positions = np.column_stack([run[name] for name in "xyz"])
     for end, goal in ((9.8, 0.0), (19.8, 1.5)):
         errors = positions[(run["t"] > end - 2) & (run["t"] < end)] - goal
@@ -110,7 +112,7 @@ def assert_settles(run, summary):
 def assert_balances(run, summary):
     """pendulum_swingup, over the last second at each set-point."""
     assert (summary["reached"], summary["failures"]) == (True, 0)
-    assert np.cos(run["angle"][0]) < -0.9
+    assert np.cos(run["angle"][0]) < -0.999
     for end, goal in ((4.8, 3), (9.8, -3)):
         held = (run["t"] > end - 1) & (run["t"] < end)
         assert np.cos(run["angle"][held]).min() > np.cos(0.05)

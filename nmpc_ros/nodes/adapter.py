@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -46,6 +47,9 @@ class AdapterNode(TunableNode):
         self.create_timer(_WATCH_PERIOD, self._watch)
         if starts_gazebo:
             GazeboStarter(self, self._outputs)
+
+    def start(self) -> None:
+        gc.freeze()  # a full collection would otherwise halt the rate loop for 50 ms
 
     def finish(self) -> None:
         self._hold.expiry, self._odometry = 0.0, None

@@ -25,6 +25,8 @@ class GazeboStarter:
         self._answer: Any = None
         self._call: subprocess.Popen[str] | None = None
         self._timer = node.create_timer(0.25, self._check, clock=STEADY)
+        # A process's first log takes 0.1 s or more, which would flip a quadrotor in flight.
+        node.get_logger().info("Gazebo waits for the controller")
 
     def _check(self) -> None:
         is_answered = self._answer is not None and self._answer.done()
