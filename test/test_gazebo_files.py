@@ -11,6 +11,7 @@ from support import ROOT, nmpc
 
 from nmpc_ros import InputError
 from nmpc_ros.bringup.gazebo import check_gazebo, write_gazebo_world
+from nmpc_ros.bringup.graph import describe
 from nmpc_ros.physics.adapters import make_adapter
 from nmpc_ros.physics.urdf import Urdf
 from nmpc_ros.robots import cart_pendulum_model, summit_model
@@ -134,6 +135,19 @@ def test_a_world_has_the_scenarios_obstacles(tmp_path):
 def test_what_gazebo_would_leave_out_is_refused(changes, cause):
     with pytest.raises(InputError, match=cause):
         check_gazebo(load_scenario("robot", changes))
+
+
+@pytest.mark.parametrize(
+    ("cores", "setting", "pace"), [(2, "rate: 50", 0.33), (16, "rate: 50", 1), (2, "pace: 1", 1)]
+)
+def test_gazebo_is_slowed_on_few_cores_unless_told(cores, setting, pace, tmp_path, monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: cores)
+    monkeypatch.setattr("nmpc_ros.bringup.graph.check_gazebo", lambda scenario: None)
+    (tmp_path / "own.yaml").write_text(f"simulator: {{ros__parameters: {{{setting}}}}}")
+    words = {"sim": "gazebo", "out": str(tmp_path), "params_file": str(tmp_path / "own.yaml")}
+    describe("pendulum_swingup", words)
+    world = ElementTree.parse(tmp_path / "world.sdf")
+    assert float(world.findtext(".//real_time_factor")) == pace
 
 
 def test_without_gazebo_a_message_says_what_to_install(tmp_path):

@@ -16,6 +16,13 @@ from nmpc_ros.settings.share import share_folder
 from nmpc_ros.sim.scenario import Scenario
 from nmpc_ros.sim.simulator_settings import Noise
 
+_BUSY_PROCESSES = 6  # Gazebo, the bridge, and four nodes that hear its clock at every step
+
+
+def gazebo_pace() -> float:
+    """Gazebo waits for no one: unless each process has a core's time, commands come late."""
+    return min(1.0, round((os.cpu_count() or 1) / _BUSY_PROCESSES, 2))
+
 
 def find_bridge() -> str:
     prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nmpc_ros.bringup.gazebo import check_gazebo, gazebo_processes
+from nmpc_ros.bringup.gazebo import check_gazebo, gazebo_pace, gazebo_processes
 from nmpc_ros.bringup.process import Process
 from nmpc_ros.errors import InputError, choose, unknown
 from nmpc_ros.physics.mujoco_plant import check_mujoco
@@ -56,6 +56,7 @@ def describe(scenario_name: str, arguments: Mapping[str, str]) -> list[Process]:
         | {"autostart": True},
         files=[Path(given["params_file"]).expanduser()] if "params_file" in given else [],
         namespace=namespace,
+        fallbacks={"pace": gazebo_pace()} if given.get("sim") == "gazebo" else {},
     )
     sim = given.get("sim", "none" if scenario.name == "robot" else "builtin")
     if sim not in SIMULATORS:

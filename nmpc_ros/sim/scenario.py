@@ -53,14 +53,16 @@ def load_scenario(
     *,
     files: Iterable[Path] = (),
     namespace: str | None = None,
+    fallbacks: Mapping[str, object] | None = None,
 ) -> Scenario:
-    """Later files win over earlier ones, and `overrides` over all.
+    """Files win over `fallbacks`, later files over earlier ones, and `overrides` over all.
 
     An override goes to every node that has the parameter, unless it starts with a node's name.
     With a `namespace`, sections for other namespaces are passed over.
     """
     path = _find(name_or_file)
-    entries = [entry for file in (path, *files) for entry in _entries(file, namespace)]
+    entries = [_Entry("", NODES, *item) for item in (fallbacks or {}).items()]
+    entries += [entry for file in (path, *files) for entry in _entries(file, namespace)]
     for name, value in (overrides or {}).items():
         node, _, rest = name.partition(".")
         value = _located(value, Path()) if name == "robot" else value

@@ -63,7 +63,11 @@ class SimulatorSettings:
         0.0, "m", "Its height, in MuJoCo and Gazebo", within=(-100, 100), live=False
     )
     pace: float = setting(
-        1.0, "", "Of simulated time, with `use_sim_time`", within=(0.01, 100), live=False
+        1.0,
+        "",
+        "Of simulated time, with `use_sim_time`. In Gazebo, less on under six cores",
+        within=(0.01, 100),
+        live=False,
     )
     noise: Noise = Noise()
     laser: Laser = Laser()
