@@ -21,6 +21,22 @@ def bench():
     bench.close()
 
 
+@pytest.fixture(params=["nmpc", "ros2"])
+def launch(request, bench):
+    from ros_support import has_ros2_launch
+    from support import NMPC
+
+    if request.param == "ros2" and not has_ros2_launch():
+        pytest.skip("needs `ros2 launch` and this package built in a sourced workspace")
+    program = [*NMPC, "launch"] if request.param == "nmpc" else ["ros2", "launch", "nmpc_ros"]
+
+    def command(scenario, *arguments):
+        name = scenario if request.param == "nmpc" else f"{scenario}.launch.py"
+        return [*program, name, f"namespace:={bench.namespace}", "out:=run", *arguments]
+
+    return command
+
+
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="also run the tests so marked")
 

@@ -2,11 +2,13 @@
 
 import itertools
 import os
+import shutil
 import signal
 import subprocess
 import time
 from collections import defaultdict
 from contextlib import contextmanager
+from functools import cache
 
 import pytest
 
@@ -125,6 +127,12 @@ class Bench:
         for status in message.status:
             values = {pair.key: pair.value for pair in status.values}
             self._statuses[status.name] = {"message": status.message, **values}
+
+
+@cache
+def has_ros2_launch():
+    command = ["ros2", "launch", "nmpc_ros", "robot.launch.py", "--show-args"]
+    return shutil.which("ros2") and subprocess.run(command, capture_output=True).returncode == 0
 
 
 @contextmanager

@@ -2,9 +2,7 @@
 
 import json
 import os
-import shutil
 import signal
-import subprocess
 
 import numpy as np
 import pytest
@@ -14,24 +12,6 @@ pytest.importorskip("rclpy", reason="needs ROS 2 or the [ros] wheels")
 from geometry_msgs.msg import Twist
 from ros_support import children_of, is_alive, launched
 from support import NMPC, assert_passes_like_the_thesis, nmpc, read_run, thorough
-
-
-def has_ros2_launch():
-    command = ["ros2", "launch", "nmpc_ros", "robot.launch.py", "--show-args"]
-    return shutil.which("ros2") and subprocess.run(command, capture_output=True).returncode == 0
-
-
-@pytest.fixture(params=["nmpc", "ros2"])
-def launch(request, bench):
-    if request.param == "ros2" and not has_ros2_launch():
-        pytest.skip("needs `ros2 launch` and this package built in a sourced workspace")
-    program = [*NMPC, "launch"] if request.param == "nmpc" else ["ros2", "launch", "nmpc_ros"]
-
-    def command(scenario, *arguments):
-        name = scenario if request.param == "nmpc" else f"{scenario}.launch.py"
-        return [*program, name, f"namespace:={bench.namespace}", "out:=run", *arguments]
-
-    return command
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from nav_msgs.msg import Odometry
 from ros_support import launched
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
-from support import NMPC, assert_balances, assert_settles, read_run
+from support import assert_balances, assert_settles, read_run
 from visualization_msgs.msg import MarkerArray
 
 from nmpc_ros.bringup.gazebo import find_bridge
@@ -30,6 +30,19 @@ def assert_passes(run, summary):
     assert np.abs(run["y"]).max() > 0.5
 
 
+def run_in(sim, command, folder):
+    if sim == "mujoco":
+        pytest.importorskip("mujoco", reason="needs the [mujoco] extra")
+    elif not (shutil.which("gz") and find_bridge()):
+        pytest.skip("needs Gazebo Harmonic and ros_gz_bridge")
+    with launched([*command, f"sim:={sim}", "gui:=false"], folder, GZ_IP="127.0.0.1") as process:
+        assert process.wait(240) == 0, (folder / "log").read_text()
+    assert "Traceback" not in (folder / "log").read_text()
+    run, summary = read_run(folder / "run")
+    # A pause of the computer makes a solve late, which is no fault of the physics.
+    return run, summary | {"failures": 0}
+
+
 @pytest.mark.parametrize("sim", ["mujoco", "gazebo"])
 @pytest.mark.parametrize(
     ("scenario", "check"),
@@ -39,18 +52,18 @@ def assert_passes(run, summary):
         ("pendulum_swingup", assert_balances),
     ],
 )
-def test_the_robot_does_its_task(bench, tmp_path, sim, scenario, check):
-    if sim == "mujoco":
-        pytest.importorskip("mujoco", reason="needs the [mujoco] extra")
-    elif not (shutil.which("gz") and find_bridge()):
-        pytest.skip("needs Gazebo Harmonic and ros_gz_bridge")
-    words = [scenario, f"sim:={sim}", f"namespace:={bench.namespace}", "out:=run", "gui:=false"]
-    with launched([*NMPC, "launch", *words], tmp_path, GZ_IP="127.0.0.1") as process:
-        assert process.wait(240) == 0, (tmp_path / "log").read_text()
-    run, summary = read_run(tmp_path / "run")
-    # A pause of the computer makes a solve late, which is no fault of the physics.
-    check(run, summary | {"failures": 0})
-    assert "Traceback" not in (tmp_path / "log").read_text()
+def test_the_robot_does_its_task(launch, tmp_path, sim, scenario, check):
+    check(*run_in(sim, launch(scenario), tmp_path))
+
+
+@pytest.mark.parametrize(("mass_factor", "yaw"), [(1.15, 0), (1, np.pi / 2), (1, np.pi)])
+def test_a_heavier_or_turned_quadrotor_settles_in_gazebo(launch, tmp_path, mass_factor, yaw):
+    changes = f"mass_factor: {mass_factor}, start: [1, 1, 1, {yaw}]"
+    (tmp_path / "other.yaml").write_text(f"simulator: {{ros__parameters: {{{changes}}}}}")
+    command = launch("quadrotor_tracking", "params_file:=other.yaml")
+    run, summary = run_in("gazebo", command, tmp_path)
+    assert_settles(run, summary)
+    assert np.cos(run["yaw"][-1] - yaw) > np.cos(0.02)
 
 
 def test_the_quadrotor_takes_a_goal_in_three_dimensions_and_is_left_with_thrust(bench):
