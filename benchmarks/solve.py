@@ -16,7 +16,7 @@ from benchmarks.nlp_peer import NlpPeer, PeerSolve
 from benchmarks.results import Table
 from nmpc_ros import Status, make_solver
 from nmpc_ros.cases.registry import CASES
-from nmpc_ros.solvers.solver import Solver
+from nmpc_ros.solvers.common.solver import Solver
 
 _CASES = "quadrotor", "cart_pendulum", "satellite", "summit_tracking"
 _TOLERANCE, _ROUNDS = 1e-6, 25

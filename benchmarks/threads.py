@@ -20,7 +20,7 @@ from nmpc_ros import Integrator, make_solver
 from nmpc_ros.arrays import Array
 from nmpc_ros.cases.chain import CALM, chain
 from nmpc_ros.cases.stirred_tank import stirred_tank
-from nmpc_ros.solvers.solver import Solver
+from nmpc_ros.solvers.common.solver import Solver
 
 
 def run() -> list[Table]:

@@ -21,7 +21,7 @@ def test_ipopt_sees_only_the_nodes_and_gets_true_first_derivatives():
     import cyipopt
     from problems import unicycle
 
-    from nmpc_ros.solvers.ipopt_program import IpoptProgram
+    from nmpc_ros.solvers.cmsc.ipopt_program import IpoptProgram
 
     def program_of(problem):
         solver = make_solver(problem, "cmsc")

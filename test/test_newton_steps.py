@@ -8,10 +8,10 @@ from scipy.linalg import block_diag
 from nmpc_ros import Status, make_solver
 from nmpc_ros.cases.registry import CASES, LOOPS
 from nmpc_ros.kernels.loops import bind
-from nmpc_ros.qp.kkt import empty_kkt
+from nmpc_ros.qp.common.kkt import empty_kkt
 from nmpc_ros.sim.case_loop import run_loop
-from nmpc_ros.solvers.corrections import correct, empty_corrections
-from nmpc_ros.solvers.scan_passes import scan_passes
+from nmpc_ros.solvers.newton.corrections import correct, empty_corrections
+from nmpc_ros.solvers.time_parallel.scan_passes import scan_passes
 
 
 def random_kkt(seed, horizon):

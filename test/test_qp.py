@@ -5,8 +5,8 @@ from support import needs_two_threads
 
 from nmpc_ros import Status, make_solver
 from nmpc_ros.cases.registry import CASES, LOOPS
+from nmpc_ros.qp.common.stage_qp import Structure
 from nmpc_ros.qp.methods import QP_METHODS
-from nmpc_ros.qp.stage_qp import Structure
 from nmpc_ros.sim.case_loop import run_loop
 
 every_method = pytest.mark.parametrize("name", QP_METHODS)

@@ -13,7 +13,7 @@ from nmpc_ros.arrays import Array
 from nmpc_ros.cases.registry import CASES, LOOPS
 from nmpc_ros.kernels.threads import timing_shared_work
 from nmpc_ros.sim.case_loop import loop_options, run_loop
-from nmpc_ros.solvers.solver import Solver
+from nmpc_ros.solvers.common.solver import Solver
 
 
 class Cycles(NamedTuple):

@@ -24,8 +24,8 @@ from nmpc_ros.ocp.problem import MAX_HORIZON, Problem, named_vector
 from nmpc_ros.settings.user_code import call_users_function, load_function
 from nmpc_ros.sim.case_loop import loop_options, run_loop
 from nmpc_ros.sim.run_folder import make_folder, write_run
+from nmpc_ros.solvers.common.solver import Solver
 from nmpc_ros.solvers.registry import make_solver
-from nmpc_ros.solvers.solver import Solver
 
 _Result = tuple[dict[str, Any], dict[str, Array], str]  # the summary, the columns and the text
 

@@ -26,11 +26,11 @@ from nmpc_ros.navigation.route import Route
 from nmpc_ros.obstacles.ellipse import Ellipse, Obstacle
 from nmpc_ros.ocp.integrator import Integrator
 from nmpc_ros.ocp.solution import Status
-from nmpc_ros.qp.interior_point import solve_interior_point
+from nmpc_ros.qp.common.interior_point import solve_interior_point
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import GroundRobot, Situation
-from nmpc_ros.solvers import candidates
+from nmpc_ros.solvers.parallel_shooting import candidates
 
 _RECKONING = 2.0  # s for which the safe action trusts the model without a measurement
 

@@ -14,8 +14,8 @@ import numpy as np
 from nmpc_ros.arrays import Array
 from nmpc_ros.control.avoidance import Avoidance
 from nmpc_ros.robots.robot import Reference, Robot
-from nmpc_ros.solvers.parallel_shooting import Explored, ParallelShooting, ShootingOptions
-from nmpc_ros.solvers.solver import Solver
+from nmpc_ros.solvers.common.solver import Solver
+from nmpc_ros.solvers.parallel_shooting.solver import Explored, ParallelShooting, ShootingOptions
 
 _CYCLES_BETWEEN_SEARCHES = 5
 _BLOCKED = 0.9  # ρ; a path that only grazes an obstacle has already chosen its side

@@ -16,10 +16,8 @@ from nmpc_ros.kernels.routine import Routine
 from nmpc_ros.kernels.struct import Struct
 from nmpc_ros.kernels.threads import on_threads
 from nmpc_ros.ocp.solution import Status
-from nmpc_ros.qp.kkt import Kkt
-from nmpc_ros.qp.recursion import riccati_kkt
-from nmpc_ros.qp.riccati import build_recursion
-from nmpc_ros.qp.stage_qp import (
+from nmpc_ros.qp.common.kkt import Kkt
+from nmpc_ros.qp.common.stage_qp import (
     QpMethod,
     StageQp,
     Structure,
@@ -29,6 +27,8 @@ from nmpc_ros.qp.stage_qp import (
     is_held,
     nearest_allowed,
 )
+from nmpc_ros.qp.riccati.method import build_recursion
+from nmpc_ros.qp.riccati.recursion import riccati_kkt
 
 _MOST_ITERATIONS = 20_000
 _TOLERANCE = 1e-9

@@ -23,9 +23,9 @@ from nmpc_ros.kernels.graph import nothing_to_do
 from nmpc_ros.kernels.loops import bind, kernel
 from nmpc_ros.kernels.struct import Struct
 from nmpc_ros.ocp.solution import Status
-from nmpc_ros.qp.kkt import Kkt, empty_kkt, find_rows, stage_gradient, stage_hessian
-from nmpc_ros.qp.stage_qp import QpMethod, StageQp, Structure
-from nmpc_ros.qp.warm_interior_point import warm_interior_point
+from nmpc_ros.qp.common.kkt import Kkt, empty_kkt, find_rows, stage_gradient, stage_hessian
+from nmpc_ros.qp.common.stage_qp import QpMethod, StageQp, Structure
+from nmpc_ros.qp.common.warm_interior_point import warm_interior_point
 
 _MOST_INPUTS = 2000
 

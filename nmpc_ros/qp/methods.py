@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from nmpc_ros.qp.admm import admm
+from nmpc_ros.qp.common.stage_qp import QpMethod, StageQp, Structure
 from nmpc_ros.qp.condensed import condensed
-from nmpc_ros.qp.dual_bfgs import dual_bfgs
+from nmpc_ros.qp.dual_bfgs.method import dual_bfgs
 from nmpc_ros.qp.osqp_method import osqp_method
-from nmpc_ros.qp.riccati import riccati
+from nmpc_ros.qp.riccati.method import riccati
 from nmpc_ros.qp.schur import schur
-from nmpc_ros.qp.stage_qp import QpMethod, StageQp, Structure
 
 QP_METHODS: dict[str, Callable[[StageQp, Structure, int], QpMethod]] = {
     "riccati": riccati,

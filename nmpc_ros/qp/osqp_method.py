@@ -10,7 +10,7 @@ from scipy import sparse
 from nmpc_ros.arrays import Array
 from nmpc_ros.kernels.routine import python_routine
 from nmpc_ros.ocp.solution import Status
-from nmpc_ros.qp.stage_qp import QpMethod, StageQp, Structure
+from nmpc_ros.qp.common.stage_qp import QpMethod, StageQp, Structure
 
 # A rough solution is enough for polishing to find the exact one. If it fails, iterate on.
 _SETTINGS = {"polishing": True, "polish_refine_iter": 20, "max_iter": 10_000}

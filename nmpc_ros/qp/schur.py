@@ -26,15 +26,15 @@ from nmpc_ros.kernels.routine import Routine
 from nmpc_ros.kernels.struct import Struct
 from nmpc_ros.kernels.threads import on_threads
 from nmpc_ros.ocp.solution import Status
-from nmpc_ros.qp.kkt import empty_kkt, find_defect, find_rows, stage_gradient
-from nmpc_ros.qp.schur_complement import (
+from nmpc_ros.qp.common.kkt import empty_kkt, find_defect, find_rows, stage_gradient
+from nmpc_ros.qp.common.schur_complement import (
     SchurComplement,
     empty_schur_complement,
     factorize_schur_complement,
     solve_schur_complement,
 )
-from nmpc_ros.qp.stage_qp import QpMethod, StageQp, Structure, curvature_scale
-from nmpc_ros.qp.warm_interior_point import warm_interior_point
+from nmpc_ros.qp.common.stage_qp import QpMethod, StageQp, Structure, curvature_scale
+from nmpc_ros.qp.common.warm_interior_point import warm_interior_point
 
 _FLOOR = 1e-6  # times the largest curvature
 _MOST_REFINEMENTS = 12

@@ -15,8 +15,8 @@ from nmpc_ros.cases.loop import Loop
 from nmpc_ros.errors import choose
 from nmpc_ros.ocp.problem import Problem
 from nmpc_ros.ocp.solution import Status
+from nmpc_ros.solvers.common.solver import Solver
 from nmpc_ros.solvers.registry import SOLVERS
-from nmpc_ros.solvers.solver import Solver
 
 
 class Sample(NamedTuple):

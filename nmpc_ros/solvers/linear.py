@@ -7,11 +7,11 @@ from nmpc_ros.kernels.loops import bind, kernel
 from nmpc_ros.kernels.routine import Routine
 from nmpc_ros.kernels.struct import Struct
 from nmpc_ros.ocp.solution import Status
-from nmpc_ros.solvers.features import require_linear_quadratic
-from nmpc_ros.solvers.nlp import DIVERGED
-from nmpc_ros.solvers.options import Options
+from nmpc_ros.solvers.common.features import require_linear_quadratic
+from nmpc_ros.solvers.common.nlp import DIVERGED
+from nmpc_ros.solvers.common.options import Options
+from nmpc_ros.solvers.common.solver import Run
 from nmpc_ros.solvers.rti import Rti
-from nmpc_ros.solvers.solver import Run
 
 
 class _Linear(Struct):

@@ -7,15 +7,15 @@ from typing import Any
 
 from nmpc_ros.errors import choose, unknown
 from nmpc_ros.ocp.problem import Problem
-from nmpc_ros.solvers.cmsc import Cmsc
+from nmpc_ros.solvers.cmsc.solver import Cmsc
+from nmpc_ros.solvers.common.solver import Solver
 from nmpc_ros.solvers.linear import Linear
-from nmpc_ros.solvers.newton import BackwardCorrection, ParallelNewton
-from nmpc_ros.solvers.parallel_shooting import ParallelShooting
+from nmpc_ros.solvers.newton.solver import BackwardCorrection, ParallelNewton
+from nmpc_ros.solvers.parallel_shooting.solver import ParallelShooting
 from nmpc_ros.solvers.rti import Rti
-from nmpc_ros.solvers.solver import Solver
 from nmpc_ros.solvers.sqp import Sqp
-from nmpc_ros.solvers.time_parallel_admm import TimeParallelAdmm
-from nmpc_ros.solvers.time_parallel_ip import TimeParallelIp
+from nmpc_ros.solvers.time_parallel.admm import TimeParallelAdmm
+from nmpc_ros.solvers.time_parallel.log_barrier import TimeParallelIp
 from nmpc_ros.solvers.tr1 import Tr1, Tr1Collocation
 
 SOLVERS: dict[str, type[Solver]] = {

@@ -13,10 +13,10 @@ from nmpc_ros.kernels.loops import bind
 from nmpc_ros.kernels.routine import Routine
 from nmpc_ros.kernels.struct import Struct
 from nmpc_ros.ocp.solution import Status
-from nmpc_ros.qp.stage_qp import QpMethod
-from nmpc_ros.solvers.nlp import embed_initial_state, over_horizon, set_damping, shift
-from nmpc_ros.solvers.options import Options
-from nmpc_ros.solvers.solver import Run, Solver
+from nmpc_ros.qp.common.stage_qp import QpMethod
+from nmpc_ros.solvers.common.nlp import embed_initial_state, over_horizon, set_damping, shift
+from nmpc_ros.solvers.common.options import Options
+from nmpc_ros.solvers.common.solver import Run, Solver
 from nmpc_ros.solvers.sqp import safeguarded_steps
 
 

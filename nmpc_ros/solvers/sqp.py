@@ -15,8 +15,8 @@ from nmpc_ros.kernels.loops import bind, kernel
 from nmpc_ros.kernels.routine import Routine
 from nmpc_ros.kernels.struct import Struct
 from nmpc_ros.ocp.solution import Status
-from nmpc_ros.qp.stage_qp import QpMethod, cost_scale
-from nmpc_ros.solvers.line_search import (
+from nmpc_ros.qp.common.stage_qp import QpMethod, cost_scale
+from nmpc_ros.solvers.common.line_search import (
     LineSearch,
     empty_line_search,
     mends_defects,
@@ -24,7 +24,7 @@ from nmpc_ros.solvers.line_search import (
     restore,
     take_step,
 )
-from nmpc_ros.solvers.nlp import (
+from nmpc_ros.solvers.common.nlp import (
     DIVERGED,
     feasibility_error,
     multiplier_unit,
@@ -33,8 +33,8 @@ from nmpc_ros.solvers.nlp import (
     set_damping,
     shift_plan,
 )
-from nmpc_ros.solvers.options import Options
-from nmpc_ros.solvers.solver import Run, Solver
+from nmpc_ros.solvers.common.options import Options
+from nmpc_ros.solvers.common.solver import Run, Solver
 
 # Relative to the cost's scale:
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e10

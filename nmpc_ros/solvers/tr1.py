@@ -13,8 +13,8 @@ from nmpc_ros.integrators.explicit_tr1 import explicit_tr1
 from nmpc_ros.integrators.intervals import Integration, Intervals
 from nmpc_ros.integrators.lifted_tr1 import empty_lifted_tr1, lifted_tr1
 from nmpc_ros.integrators.secant import VARIANTS, Secant
-from nmpc_ros.solvers.features import require_collocation, require_explicit
-from nmpc_ros.solvers.options import Options, require_choice, require_positive
+from nmpc_ros.solvers.common.features import require_collocation, require_explicit
+from nmpc_ros.solvers.common.options import Options, require_choice, require_positive
 from nmpc_ros.solvers.rti import Rti
 
 

@@ -1,0 +1,1 @@
+"""BFGS on the dual of the dynamics. Correa (2016)."""

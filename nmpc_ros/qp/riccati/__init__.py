@@ -1,0 +1,1 @@
+"""The default QP method, on a Riccati recursion."""

@@ -1,0 +1,109 @@
+"""The Riccati recursion for the KKT system.
+
+Going backwards, the cost to go is ½ xᵀPx + pᵀx. At each stage
+    M = H + CᵀDC + FᵀP⁺F                      m = q + Cᵀg + Fᵀ(P⁺b + p⁺)
+    M_uu + diag(damping) = L diag(1/r) Lᵀ
+    W = L⁻¹ M_ux                              w = L⁻¹ m_u
+    P = M_xx - Wᵀ diag(r) W                   p = m_x - Wᵀ diag(r) w
+and going forwards, u = -L⁻ᵀ diag(r) (W x + w).
+"""
+
+from __future__ import annotations
+
+import math
+
+from nmpc_ros.arrays import Matrix, Tensor
+from nmpc_ros.kernels.dense import copy
+from nmpc_ros.kernels.loops import bind, kernel
+from nmpc_ros.kernels.routine import Routine
+from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.ocp.solution import Status
+from nmpc_ros.qp.common.kkt import Kkt
+from nmpc_ros.qp.common.stage_qp import StageQp
+
+
+class Recursion(Struct):
+    qp: StageQp
+    D: Matrix
+    g: Matrix
+    P: Tensor  # the lower triangle
+    p: Matrix
+    Pb: Matrix  # P⁺b
+    L: Tensor  # below the diagonal
+    r: Matrix
+    W: Tensor
+    w: Matrix
+
+    # Each pass is a routine for stages 0 to N - 1 and one for stage N.
+    factor: Routine
+    factor_terminal: Routine
+    backward: Routine
+    backward_terminal: Routine
+    forward: Routine
+    forward_terminal: Routine
+
+
+def riccati_kkt(recursion: Recursion) -> Kkt:
+    passes = {"factorize": _factorize, "backward": _backward, "forward": _forward}
+    return Kkt(
+        **{name: getattr(recursion, name) for name in ("qp", "D", "g")},
+        **{name: bind(function, recursion) for name, function in passes.items()},
+        find_costates=bind(_find_costates, recursion),
+    )
+
+
+def _factorize(recursion: Recursion) -> int:
+    return factorize(recursion)
+
+
+def _backward(recursion: Recursion) -> int:
+    sweep_backward(recursion)
+    return Status.OK
+
+
+def _forward(recursion: Recursion) -> int:
+    sweep_forward(recursion)
+    return Status.OK
+
+
+@kernel
+def factorize(recursion: Recursion) -> int:
+    """Needs D. Fails unless the cost is strictly convex along the dynamics."""
+    horizon, r = recursion.qp.b.shape[0], recursion.r
+    recursion.factor_terminal.run(horizon, horizon + 1)
+    recursion.factor.run(0, horizon)
+    for k in range(horizon - 1, -1, -1):
+        for i in range(r.shape[1]):
+            if not 0.0 < r[k, i] < math.inf:
+                return Status.NOT_FINITE if math.isnan(r[k, i]) else Status.SINGULAR
+    return Status.OK
+
+
+@kernel
+def sweep_backward(recursion: Recursion) -> None:
+    """Needs g."""
+    horizon = recursion.qp.b.shape[0]
+    recursion.backward_terminal.run(horizon, horizon + 1)
+    recursion.backward.run(0, horizon)
+
+
+@kernel
+def sweep_forward(recursion: Recursion) -> None:
+    """Needs x0, and writes the QP's z and rows."""
+    qp = recursion.qp
+    horizon = qp.b.shape[0]
+    copy(qp.z[0][: qp.x0.size], qp.x0)
+    recursion.forward.run(0, horizon)
+    recursion.forward_terminal.run(horizon, horizon + 1)
+
+
+def _find_costates(recursion: Recursion) -> int:
+    """π = P x + p, after a forward sweep."""
+    qp, P = recursion.qp, recursion.P
+    for k in range(P.shape[0]):
+        for i in range(P.shape[1]):
+            total = recursion.p[k, i]
+            for j in range(P.shape[1]):
+                total += P[k, max(i, j), min(i, j)] * qp.z[k, j]
+            qp.costates[k, i] = total
+    return Status.OK

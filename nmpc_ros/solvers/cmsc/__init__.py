@@ -1,0 +1,1 @@
+"""Combined multiple shooting and collocation. Correa (2016)."""

@@ -1,0 +1,1 @@
+"""What the solvers share: their interface, the program and its line search."""

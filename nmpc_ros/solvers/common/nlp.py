@@ -1,0 +1,175 @@
+"""The multiple-shooting program at one iterate, and what compiled solvers do with it."""
+
+from __future__ import annotations
+
+import math
+
+from nmpc_ros.arrays import Matrix, Vector
+from nmpc_ros.kernels.dense import all_finite, copy, dot, largest
+from nmpc_ros.kernels.loops import kernel
+from nmpc_ros.kernels.routine import Routine
+from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.ocp.solution import Status
+from nmpc_ros.qp.common.stage_qp import StageQp
+
+DIVERGED = 1e12  # an iterate this large means that the cost has no minimum
+
+
+class Nlp(Struct):
+    """The iterate is `z` with the QP's multipliers. The QP's unknown is the step from `z`."""
+
+    qp: StageQp
+    z: Matrix
+    x0: Vector  # the state to start from
+    carried: int  # how many states at the front hold the previous input
+    end: Matrix  # φ(z_k)
+    slopes: Matrix
+    stage_costs: Vector
+    input_ranges: Vector  # the unit in which each input's step is damped
+
+    simulate: Routine  # over intervals: `end`
+    shift_integrator: Routine
+    # Over stages 0 to N, on threads where chosen:
+    evaluate: Routine  # `stage_costs`, and the QP's b and limits
+    linearize: Routine  # those and the rest of the QP, with a Gauss-Newton Hessian
+    add_curvature: Routine  # after `linearize`: makes the Hessian exact
+
+
+class StagePass(Struct):
+    dynamics: Routine
+    running: Routine
+    terminal: Routine
+    horizon: int
+
+
+def run_stage_pass(work: StagePass, first: int, last: int) -> int:
+    stop = min(last, work.horizon)
+    status = work.dynamics.run(first, stop)
+    work.running.run(first, stop)
+    work.terminal.run(max(first, work.horizon), last)
+    return status
+
+
+@kernel
+def over_horizon(nlp: Nlp, work: Routine) -> int:
+    status = work.run(0, nlp.z.shape[0])
+    if status == Status.OK and not (all_finite(nlp.stage_costs) and all_finite(nlp.qp.b)):
+        return Status.NOT_FINITE
+    return status
+
+
+@kernel
+def embed_initial_state(nlp: Nlp) -> None:
+    for i in range(nlp.x0.size):
+        nlp.qp.x0[i] = nlp.x0[i] - nlp.z[0, i]
+
+
+@kernel
+def set_damping(nlp: Nlp, damping: float) -> None:
+    for i in range(nlp.input_ranges.size):
+        nlp.qp.damping[i] = damping / nlp.input_ranges[i] ** 2
+
+
+@kernel
+def shift(nlp: Nlp) -> None:
+    """Move the iterate one stage on. The last input is kept, and the last state follows it."""
+    horizon, nx = nlp.end.shape
+    qp = nlp.qp
+    copy(nlp.x0[: nlp.carried], nlp.z[0][nx:])
+    copy(nlp.z[: horizon - 1], nlp.z[1:])
+    copy(nlp.z[horizon - 1][:nx], nlp.z[horizon])
+    copy(qp.y[: horizon - 1], qp.y[1:])
+    copy(qp.costates[:horizon], qp.costates[1:])
+    copy(nlp.slopes[: horizon - 1], nlp.slopes[1:])
+    nlp.shift_integrator.run()
+    simulate_interval(nlp, horizon - 1)
+
+
+@kernel
+def simulate_interval(nlp: Nlp, k: int) -> int:
+    """Set x_(k+1) from z_k, unless the model cannot be integrated there."""
+    nx, carried = nlp.x0.size, nlp.carried
+    status = nlp.simulate.run(k, k + 1)
+    if status != Status.OK:
+        return status
+    if not all_finite(nlp.end[k]):
+        return Status.NOT_FINITE
+    copy(nlp.z[k + 1][:carried], nlp.z[k][nx:])
+    copy(nlp.z[k + 1][carried:nx], nlp.end[k][carried:])
+    return Status.OK
+
+
+def shift_plan(nlp: Nlp, first: int, last: int) -> int:
+    """The whole preparation of a solver that does its work in the feedback phase."""
+    if first:
+        shift(nlp)
+    return Status.OK
+
+
+def roll_out(nlp: Nlp) -> int:
+    for k in range(nlp.end.shape[0]):
+        status = simulate_interval(nlp, k)
+        if status != Status.OK:
+            return status
+    return Status.OK
+
+
+@kernel
+def row_excess(qp: StageQp, row: int, length: float) -> float:
+    """How far a row is outside its limits, a `length` along the QP's step."""
+    value = length * qp.rows.flat[row] if length != 0.0 else 0.0
+    excess: float = max(qp.lower.flat[row] - value, value - qp.upper.flat[row])
+    return 0.0 if excess < 0.0 else excess
+
+
+@kernel
+def soft_penalty(qp: StageQp, length: float) -> float:
+    total = 0.0
+    for row in range(qp.y.size):
+        if qp.l1.flat[row] < math.inf:
+            excess = row_excess(qp, row, length)
+            total += excess * (qp.l1.flat[row] + qp.l2.flat[row] * excess)
+    return total
+
+
+@kernel
+def total_cost(nlp: Nlp) -> float:
+    """At the point last evaluated."""
+    cost = soft_penalty(nlp.qp, 0.0)
+    for k in range(nlp.stage_costs.size):
+        cost += nlp.stage_costs[k]
+    return cost
+
+
+@kernel
+def optimality_error(nlp: Nlp) -> float:
+    """After a QP solve: how far `z` and the new multipliers are from stationary and complementary.
+
+    The QP's own conditions make the Lagrangian's gradient -(H + damping) times the step.
+    """
+    qp, error = nlp.qp, 0.0
+    horizon, nx, nz = qp.F.shape
+    for k in range(horizon + 1):
+        for i in range(nz if k < horizon else nx):
+            damping = qp.damping[i - nx] if i >= nx else 0.0
+            error = max(error, abs(dot(qp.H[k, i], qp.z[k]) + damping * qp.z[k, i]))
+    for row in range(qp.y.size):
+        error = max(error, min(abs(qp.y.flat[row]), 1.0) * abs(qp.rows.flat[row]))
+    return error / multiplier_unit(qp)
+
+
+@kernel
+def multiplier_unit(qp: StageQp) -> float:
+    """Large multipliers leave fewer digits in the Lagrangian's gradient."""
+    return max(1.0, 0.01 * largest(qp.costates))
+
+
+@kernel
+def feasibility_error(nlp: Nlp) -> float:
+    """The worst violation of the dynamics and the hard rows, at the point last evaluated."""
+    qp = nlp.qp
+    error = largest(qp.b)
+    for row in range(qp.y.size):
+        if qp.l1.flat[row] == math.inf:
+            error = max(error, row_excess(qp, row, 0.0))
+    return error

@@ -1,0 +1,286 @@
+"""The interface that every solver offers."""
+
+from __future__ import annotations
+
+import math
+import time
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nmpc_ros.arrays import Array
+from nmpc_ros.errors import InputError
+from nmpc_ros.integrators.build import build_integration
+from nmpc_ros.integrators.intervals import Integration, Intervals
+from nmpc_ros.integrators.lifted import lifted_collocation
+from nmpc_ros.kernels.clock import monotonic_seconds
+from nmpc_ros.kernels.dense import largest
+from nmpc_ros.kernels.loops import bind, kernel
+from nmpc_ros.kernels.routine import Routine
+from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.kernels.threads import fastest_thread_count
+from nmpc_ros.ocp.problem import Problem, named_vector
+from nmpc_ros.ocp.solution import Feedback, Solution, Status
+from nmpc_ros.qp.common.stage_qp import QpMethod
+from nmpc_ros.qp.methods import NEED_CONVEX_STAGES, QP_METHODS
+from nmpc_ros.solvers.common.features import refuse, require_curvature
+from nmpc_ros.solvers.common.nlp import (
+    DIVERGED,
+    Nlp,
+    feasibility_error,
+    over_horizon,
+    roll_out,
+    total_cost,
+)
+from nmpc_ros.solvers.common.options import Options
+from nmpc_ros.solvers.common.transcription import Transcription
+
+_STATUSES = tuple(Status)
+
+
+class Run(Struct):
+    """What passes between a solver's Python side and its compiled side."""
+
+    nlp: Nlp
+    damping: float
+    tolerance: float
+    max_iterations: int
+    time_limit: float
+    prepare: Routine
+    prepared: int  # the status of the last preparation
+    iterations: int
+    cost: float
+    violation: float
+
+
+@kernel
+def status_after_iteration(run: Run, status: int, deadline: float) -> int:
+    """OK to go on, or why the solve ends."""
+    if status != Status.OK:
+        return status
+    if largest(run.nlp.z) > DIVERGED:
+        return Status.UNBOUNDED.value
+    if run.iterations == run.max_iterations:
+        return Status.ITERATION_LIMIT.value
+    return Status.TIME_LIMIT.value if monotonic_seconds() > deadline else Status.OK.value
+
+
+class Solver(ABC):
+    """Each cycle, call `prepare` while waiting for the state and `feedback` once it is known.
+
+    `states` and `inputs` are the current plan, as views that the next call overwrites.
+    `previous_input` is u_(-1), from which the first input's rate is measured.
+    """
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    defaults: ClassVar[Options] = Options()
+    hessians: ClassVar[tuple[str, ...]] = ("gauss_newton", "exact")  # its own comes first
+    solves_qps: ClassVar[bool] = True
+    one_step: ClassVar[bool] = False  # whether `feedback` takes one step instead of converging
+    updates_jacobians: ClassVar[bool] = False  # so that they can drift, until `reset`
+    # A method supplies these three. Preparation shifts the plan by `first` stages, 0 or 1.
+    _prepare: Routine
+    _feedback: Routine
+    _solve: Routine
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem = problem
+        problem.check()
+        self._check()
+        self.options = options = replace(options, hessian=self._choose_hessian(options))
+        self._transcription = Transcription(problem, self._integrate, options.hessian == "exact")
+        self._nlp = nlp = self._transcription.nlp
+        nx, carried = nlp.x0.size, nlp.carried
+        self.states: Array = nlp.z[:, carried:nx]
+        self.inputs: Array = nlp.z[:-1, nx:]
+        self._state = nlp.x0[carried:]
+        self._state_memory: Any = self._state.data
+        self._previous_input = nlp.x0[:carried] if carried else np.zeros(self.inputs.shape[1])
+        self._first_input = self.inputs[0]
+        self._is_prepared = False
+        limits = ("damping", "tolerance", "max_iterations", "time_limit")
+        self._run = Run(nlp=nlp, **{name: getattr(options, name) for name in limits})
+        self._roll_out = bind(roll_out, nlp)
+        self.previous_input = problem.input_guess
+        self._set_guess(None, None)
+        threads = options.threads
+        self.threads: int = (
+            fastest_thread_count(nlp.linearize, len(nlp.z)) if threads == "auto" else threads
+        )
+        self._transcription.use_threads(self.threads)
+        self._build(options)
+        self._run.prepare = self._prepare
+        self._prepare_and_record = bind(_prepare_and_record, self._run).run
+        self.reset()
+
+    def _check(self) -> None:  # noqa: B027
+        """Raise InputError, naming the feature, if the method cannot take the problem."""
+
+    def _forget(self) -> None:  # noqa: B027
+        """Drop what the method remembers beside the iterate."""
+
+    def _choose_hessian(self, options: Options) -> str:
+        if options.qp != Options.qp and not self.solves_qps:
+            raise refuse(self.name, f"the QP method {options.qp}", "it solves no QPs")
+        if options.hessian not in ("auto", *self.hessians):
+            raise refuse(self.name, f"hessian={options.hessian}", "leave that option out")
+        choices = list(self.hessians) if options.hessian == "auto" else [options.hessian]
+        for feature, rules_out_exact in (
+            (f"the QP method {options.qp}", options.qp in NEED_CONVEX_STAGES),
+            ("a lifted integrator", self.problem.integrator.lifted),
+        ):
+            if rules_out_exact and choices == ["exact"]:
+                raise refuse(self.name, f"{feature} with an exact Hessian", "drop one of them")
+            choices = [name for name in choices if not (rules_out_exact and name == "exact")]
+        if choices[0] == "gauss_newton":
+            require_curvature(self.name, self.problem)
+        return choices[0]
+
+    def _integrate(self, intervals: Intervals) -> Integration:
+        is_lifted = self.problem.integrator.lifted and not self.problem.model.discrete
+        return lifted_collocation(intervals) if is_lifted else build_integration(intervals)
+
+    def _qp_method(self, nlp: Nlp, threads: int | None = None) -> QpMethod:
+        build = QP_METHODS[self.options.qp]
+        return build(nlp.qp, self._transcription.structure, threads or self.threads)
+
+    @abstractmethod
+    def _build(self, options: Options) -> None:
+        """Compile the method's routines."""
+
+    @property
+    def iterations(self) -> int:
+        """Of the last solve or feedback."""
+        return self._run.iterations
+
+    @property
+    def details(self) -> dict[str, float]:
+        """Figures that only this method has."""
+        return {}
+
+    @property
+    def previous_input(self) -> Array:
+        return self._previous_input
+
+    @previous_input.setter
+    def previous_input(self, value: ArrayLike) -> None:
+        self._previous_input[:] = value
+
+    @property
+    def damping(self) -> float:
+        return self._run.damping
+
+    @damping.setter
+    def damping(self, value: float) -> None:
+        self._run.damping = Options(damping=value).damping
+
+    def reset(self, states: ArrayLike | None = None, inputs: ArrayLike | None = None) -> None:
+        """Start afresh from a guess: one row for all stages, or a row for each."""
+        self._set_guess(states, inputs)
+        self._forget()
+
+    def _set_guess(self, states: ArrayLike | None, inputs: ArrayLike | None) -> None:
+        problem, nlp = self.problem, self._nlp
+        try:
+            self.states[:] = problem.initial_state if states is None else states
+            self.inputs[:] = problem.input_guess if inputs is None else inputs
+        except (TypeError, ValueError):
+            raise InputError(
+                f"a guess must fit states of {self.states.shape} and inputs of {self.inputs.shape}"
+            ) from None
+        if nlp.carried:
+            nlp.z[0, : nlp.carried], nlp.z[1:, : nlp.carried] = self._previous_input, self.inputs
+        self._measure_inputs()
+        nlp.qp.y[:] = nlp.qp.costates[:] = nlp.slopes[:] = 0.0
+        self._is_prepared = self._last_solve_failed = False
+        self._has_guess = states is not None
+
+    def _measure_inputs(self) -> None:
+        lower, upper = self.problem.input_limits()
+        ranges = (upper - lower).max(axis=0)
+        self._nlp.input_ranges[:] = np.where(np.isfinite(ranges) & (ranges > 0), ranges, 1.0)
+
+    def roll_out(self) -> Status:
+        """Replace the plan's later states by those that its first state and inputs lead to."""
+        self._is_prepared, self._has_guess = False, True
+        return _STATUSES[self._roll_out.run()]
+
+    def prepare(self, shift: bool = False) -> None:
+        """Do all that needs no state, with the problem's numbers as they are now.
+
+        With `shift`, one step has passed: the plan moves on and its first input becomes
+        `previous_input`. A failure here is reported by `feedback`.
+        """
+        self._prepare_and_record(shift)
+        self._is_prepared = self._has_guess = True
+
+    def feedback(self, state: ArrayLike) -> Feedback:
+        """Update the plan for `state`, preparing first if that has not been done."""
+        try:  # a plain copy of memory, which with cold caches is far quicker than numpy's
+            self._state_memory[:] = state
+        except (TypeError, ValueError, BufferError):
+            self._set_state(state)
+        if not self._is_prepared:
+            self._guess_states()
+            self.prepare()
+        self._is_prepared = False
+        status = self._feedback.run()
+        if status > 1:
+            return Feedback(_STATUSES[status], np.full_like(self._first_input, np.nan))
+        return tuple.__new__(Feedback, (_STATUSES[status], self._first_input.copy()))
+
+    def solve(self, state: ArrayLike | None = None) -> Solution:
+        """Iterate to convergence from the current plan, for `state` or the problem's own."""
+        self._set_state(self.problem.initial_state if state is None else state)
+        if self._last_solve_failed:
+            self.reset()
+        self._guess_states()
+        iterate = self._solve  # perhaps compiled only now
+        started = time.perf_counter()
+        status = _STATUSES[iterate.run()]
+        elapsed = time.perf_counter() - started
+        self._is_prepared, self._last_solve_failed = False, status > Status.TIME_LIMIT
+        cost, _ = self.assess()
+        plan = self.states.copy(), self.inputs.copy()
+        return Solution(status, cost, *plan, self._run.iterations, 1e6 * elapsed, self.details)
+
+    @cached_property
+    def _assess(self) -> Routine:
+        return bind(_assess, self._run)
+
+    def assess(self) -> tuple[float, float]:
+        """The plan's cost, and its worst violation of the dynamics and the hard constraints."""
+        self._is_prepared = False
+        if self._assess.run() != Status.OK:
+            return math.nan, math.nan
+        return self._run.cost, self._run.violation
+
+    def _guess_states(self) -> None:
+        """With no guess to go by, the state given is a better one than the problem's own."""
+        if not self._has_guess and np.isfinite(self._state).all():
+            self.states[:], self._has_guess = self._state, True
+
+    def _set_state(self, state: ArrayLike) -> None:
+        try:
+            if len(state) == len(self._state):  # type: ignore[arg-type]
+                self._state[:] = state
+                return
+        except (TypeError, ValueError):
+            pass
+        self._state[:] = named_vector("the state", state, self.problem.model.state_names)
+
+
+def _prepare_and_record(run: Run, first: int, last: int) -> int:
+    run.prepared = run.prepare.run(first, last)
+    return run.prepared
+
+
+def _assess(run: Run) -> int:
+    status = over_horizon(run.nlp, run.nlp.evaluate)
+    run.cost, run.violation = total_cost(run.nlp), feasibility_error(run.nlp)
+    return status

@@ -1,0 +1,134 @@
+"""From a problem to the compiled multiple-shooting program."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import casadi as ca
+import numpy as np
+
+from nmpc_ros.integrators.intervals import Integration, Intervals
+from nmpc_ros.kernels.graph import nothing_to_do, pattern_of
+from nmpc_ros.kernels.loops import bind
+from nmpc_ros.kernels.routine import Routine
+from nmpc_ros.kernels.symbolic import symmetric
+from nmpc_ros.kernels.threads import on_threads
+from nmpc_ros.ocp.problem import Problem
+from nmpc_ros.qp.common.stage_qp import Structure, empty_qp
+from nmpc_ros.solvers.common.nlp import Nlp, StagePass, run_stage_pass
+from nmpc_ros.solvers.common.stage_terms import StageTerms, stage_terms, stage_variables
+
+_LANES = 4  # intervals side by side in the vector registers
+
+
+class Transcription:
+    """Builds `nlp`, which has its own iterate and reads the problem's numbers in place."""
+
+    def __init__(
+        self, problem: Problem, integrate: Callable[[Intervals], Integration], exact_hessian: bool
+    ) -> None:
+        self._problem = problem
+        self._variables = stage_variables(problem)
+        horizon, nz, nu = problem.horizon, self._variables.numel(), problem.model.inputs.numel()
+        nx, carried = nz - nu, nz - nu - problem.model.states.numel()
+        qp = empty_qp(horizon, nx, nu, sum(c.expression.numel() for c in problem.constraints))
+        self.nlp = nlp = Nlp(
+            qp=qp,
+            z=np.zeros((horizon + 1, nz)),
+            x0=np.zeros(nx),
+            carried=carried,
+            end=np.zeros((horizon, nx)),
+            stage_costs=np.zeros(horizon + 1),
+            input_ranges=np.ones(nu),
+        )
+        curvature = np.zeros((horizon, nz, nz)) if exact_hessian else None
+        self.intervals = Intervals(
+            problem,
+            problem.steps,
+            nlp.z,
+            nlp.end,
+            qp.F,
+            qp.costates[1:],
+            curvature,
+            carried,
+            _LANES,
+        )
+        self.integration = integration = integrate(self.intervals)
+        nlp.shift_integrator = integration.shift or nothing_to_do()
+        nlp.simulate, nlp.slopes = integration.simulate, integration.slopes
+
+        dynamics = np.eye(nx, nz, nx)  # the carried states take the input
+        dynamics[carried:] = np.pad(integration.pattern, ((0, 0), (carried, 0)))
+        qp.F[:, :carried] = dynamics[:carried]
+        models = self._both_stages("model")
+        jacobians = [ca.jacobian(terms.rows, self._variables) for terms in models]
+        hessian = pattern_of(*[symmetric(terms.hessian) for terms in models])
+        self.structure = Structure(
+            H=np.full((nz, nz), np.nan) if exact_hessian else hessian,
+            F=dynamics,
+            C=_varying_or_shared(jacobians),
+        )
+        for terms, jacobian in zip(models, jacobians, strict=True):
+            gradient = ca.SX(terms.gradient)
+            if terms is models[0] and integration.correction is not None:
+                gradient[carried:] += terms.graph.read(integration.correction)
+            terms.graph.write(qp.q, gradient)
+            terms.graph.write(qp.H, symmetric(terms.hessian), self.structure.H)
+            terms.graph.write(qp.C, jacobian, self.structure.C)
+        self._passes = {
+            "evaluate": self._value_pass(
+                integration.simulate_runs or integration.simulate, self._both_stages("values")
+            ),
+            "linearize": self._value_pass(integration.linearize, models),
+        }
+        if integration.curvature is not None:
+            self._passes["add_curvature"] = self._curvature_pass(integration.curvature)
+        self.use_threads(1)
+
+    def use_threads(self, threads: int) -> None:
+        for name, work in self._passes.items():
+            setattr(self.nlp, name, on_threads(work, threads))
+
+    def _both_stages(self, name: str) -> list[StageTerms]:
+        return [
+            stage_terms(self._problem, f"{stage}_{name}", self.nlp.z, terminal=stage == "terminal")
+            for stage in ("running", "terminal")
+        ]
+
+    def _value_pass(self, dynamics: Routine, stages: list[StageTerms]) -> Routine:
+        nlp, qp, nx = self.nlp, self.nlp.qp, self.nlp.x0.size
+        for terms in stages:
+            terms.graph.write(nlp.stage_costs, terms.cost)
+            for name, value in terms.limits.items():
+                is_limit = name in ("lower", "upper")
+                terms.graph.write(getattr(qp, name), value - terms.rows if is_limit else value)
+        running = stages[0].graph
+        carried = running.read(nlp.z[:, nx : nx + nlp.carried])
+        end = ca.vertcat(carried, running.read(nlp.end[:, nlp.carried :]))
+        running.write(qp.b, end - running.read(nlp.z[1:, :nx]))
+        return self._compile_pass(dynamics, stages)
+
+    def _curvature_pass(self, dynamics: Routine) -> Routine:
+        qp, stages = self.nlp.qp, self._both_stages("curvature")
+        for terms in stages:
+            lagrangian = terms.cost + ca.dot(terms.graph.read(qp.y), terms.rows)
+            hessian, _ = ca.hessian(lagrangian, self._variables)
+            if terms is stages[0] and self.intervals.curvature is not None:
+                hessian += terms.graph.read(self.intervals.curvature)
+            terms.graph.write(qp.H, symmetric(hessian))
+        return self._compile_pass(dynamics, stages)
+
+    def _compile_pass(self, dynamics: Routine, stages: list[StageTerms]) -> Routine:
+        running, terminal = (terms.graph.compile() for terms in stages)
+        horizon = self._problem.horizon
+        work = StagePass(dynamics=dynamics, running=running, terminal=terminal, horizon=horizon)
+        return bind(run_stage_pass, work)
+
+
+def _varying_or_shared(jacobians: list[ca.SX]) -> np.ndarray:
+    """The pattern of C. A row that holds at only one kind of stage keeps its constants.
+
+    That is safe because its limits are infinite at the other kind.
+    """
+    running, terminal = (pattern_of(jacobian) for jacobian in jacobians)
+    return np.where(running.any(axis=1, keepdims=True), running, terminal)

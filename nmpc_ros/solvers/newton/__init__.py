@@ -1,0 +1,1 @@
+"""Backward correction and its parallel form. Deng and Ohtsuka (2018)."""

@@ -1,0 +1,1 @@
+"""Parallel shooting SQP. Verheijen, Haghi, Lazar and Goswami."""

@@ -1,0 +1,1 @@
+"""The parallel-in-time Newton method. Iacob, Abdulsamad and Särkkä."""
