@@ -8,9 +8,9 @@ from support import ROOT, base, closed_loop, finish
 
 from benchmarks.worlds import cluttered_world
 from nmpc_ros import InputError
-from nmpc_ros.control.health import Mode
-from nmpc_ros.obstacles.ellipse import Ellipse
+from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.settings.declare import updated
+from nmpc_ros.world.ellipse import Ellipse
 
 BASES = ["diff_drive", "ackermann", "omni"]
 every_base = pytest.mark.parametrize("robot", BASES)

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from support import closed_loop, columns_of, finish
 
-from nmpc_ros.control.health import Mode
 from nmpc_ros.control.trigger import Trigger
+from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.navigation.route import Route
-from nmpc_ros.obstacles.ellipse import Ellipse
 from nmpc_ros.settings.declare import updated
+from nmpc_ros.world.ellipse import Ellipse
 
 
 def retune(loop, changes):

@@ -8,7 +8,7 @@ LAYERS = [
     *(
         "robots",
         "cases",
-        "obstacles",
+        "world",
         "navigation",
         "control",
         "physics",

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from nmpc_ros.control.clearance import Clearance
-from nmpc_ros.obstacles.ellipse import Ellipse, Obstacle, covering_axes
-from nmpc_ros.obstacles.world import ObstacleSettings, World
 from nmpc_ros.sim.scenario import load_scenario
+from nmpc_ros.world.clearance import Clearance
+from nmpc_ros.world.ellipse import Ellipse, Obstacle, covering_axes
+from nmpc_ros.world.world import ObstacleSettings, World
 
 ANGLES = np.linspace(0, 2 * np.pi, 20_000)
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from nmpc_ros import InputError
-from nmpc_ros.obstacles.ellipse import Ellipse
-from nmpc_ros.obstacles.fitting import Fitter
-from nmpc_ros.obstacles.scan import Scan
-from nmpc_ros.obstacles.world import ObstacleSettings, World
 from nmpc_ros.sim.lidar import cast
+from nmpc_ros.world.ellipse import Ellipse
+from nmpc_ros.world.fitting import Fitter
+from nmpc_ros.world.scan import Scan
+from nmpc_ros.world.world import ObstacleSettings, World
 
 ANGLES = np.radians(np.arange(-180, 180))
 FULL = -math.pi, math.radians(1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import assert_passes_like_the_thesis, closed_loop, columns_of, thorough
 
-from nmpc_ros.obstacles.ellipse import Ellipse
+from nmpc_ros.world.ellipse import Ellipse
 
 both_modes = pytest.mark.parametrize("avoidance", ["ellipse", "potential"])
 NOISE = {"noise__position": 0.02, "noise__yaw": 0.02, "noise__yaw_rate": 0.05, "delay": 0.068}

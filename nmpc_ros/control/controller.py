@@ -11,19 +11,18 @@ import numpy as np
 
 from nmpc_ros.arrays import Array
 from nmpc_ros.control import kalman
-from nmpc_ros.control.clearance import Clearance
 from nmpc_ros.control.estimator import Estimator
-from nmpc_ros.control.health import Health, Mode
-from nmpc_ros.control.navigator import Navigator
-from nmpc_ros.control.planner import Plan, Planner
-from nmpc_ros.control.set_points import SetPoints
+from nmpc_ros.control.health import Health
+from nmpc_ros.control.optimiser import Optimiser, Plan
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.supervisor import Supervisor
 from nmpc_ros.control.timing import Timing
 from nmpc_ros.kernels.ahead import compiling_ahead
-from nmpc_ros.navigation.path import Path
+from nmpc_ros.navigation.mode import Mode
+from nmpc_ros.navigation.navigator import Navigator
 from nmpc_ros.navigation.route import Route
-from nmpc_ros.obstacles.ellipse import Ellipse, Obstacle
+from nmpc_ros.navigation.set_points import SetPoints
+from nmpc_ros.navigation.way import Way
 from nmpc_ros.ocp.integrator import Integrator
 from nmpc_ros.ocp.solution import Status
 from nmpc_ros.qp.common.interior_point import solve_interior_point
@@ -31,6 +30,8 @@ from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import GroundRobot, Situation
 from nmpc_ros.solvers.parallel_shooting import candidates
+from nmpc_ros.world.clearance import Clearance
+from nmpc_ros.world.ellipse import Ellipse, Obstacle
 
 _RECKONING = 2.0  # s for which the safe action trusts the model without a measurement
 
@@ -60,7 +61,7 @@ class Controller:
         with compiling_ahead(solve_interior_point, candidates.work, kalman.predict, kalman.update):
             self._clearance = Clearance(settings.step, settings.discs)
             self._navigator: Navigator | SetPoints = navigation(robot, self._clearance, settings)
-            self._planner = Planner(robot, self._clearance, settings, real_time)
+            self._optimiser = Optimiser(robot, self._clearance, settings, real_time)
             self._estimator = Estimator(robot)
         self._supervisor = Supervisor(robot, self._clearance, settings)
         self._period = settings.period
@@ -75,7 +76,7 @@ class Controller:
         self.settings = self._supervisor.settings = self._navigator.settings = settings
         self.robot.tune(settings.tuning)
         self._estimator.tune()
-        self._planner.tune(settings)
+        self._optimiser.tune(settings)
         self._clearance.set_far(2 * (settings.radius + settings.margin) + 0.5)
         self._is_prepared = False
 
@@ -109,7 +110,7 @@ class Controller:
         self.mode, self.reason, self.has_ended = Mode.IDLE, "no goal", False
         self._navigator.set_route(self.settings.route)
         self.restart()
-        self._planner.timing, self.failures = Timing(), 0
+        self._optimiser.timing, self.failures = Timing(), 0
 
     def restart(self) -> None:
         """Forget all that depends on the clock or on past commands. The route stays."""
@@ -137,7 +138,7 @@ class Controller:
             return
         start, state = self._next
         self._navigator.review(start, self.robot.poses(state))
-        if self._planner.has_plan:
+        if self._optimiser.has_plan:
             self._prepare(start, state, is_routine=self._is_routine)
 
     @property
@@ -146,7 +147,7 @@ class Controller:
         return self._supervisor.plan
 
     @property
-    def path(self) -> Path | None:
+    def path(self) -> Way | None:
         """The route as it is being driven, detours included."""
         return self._navigator.path
 
@@ -168,7 +169,7 @@ class Controller:
 
     @property
     def timing(self) -> Timing:
-        return self._planner.timing
+        return self._optimiser.timing
 
     @property
     def health(self) -> Health:
@@ -221,28 +222,28 @@ class Controller:
 
     def _solve(self, start: float, state: Array) -> str:
         """Returns the supervisor's objection, if it has one."""
-        if not self._is_prepared or not self._planner.is_prepared_for(self.path, self._has_news):
+        if not self._is_prepared or not self._optimiser.is_prepared_for(self.path, self._has_news):
             self._prepare(start, state, is_routine=False)
         started = time.perf_counter()
-        status, plan = self._planner.feedback(start, state)
+        status, plan = self._optimiser.feedback(start, state)
         if (seconds := time.perf_counter() - started) > self._deadline:
             objection = f"the solve was late: it took {1e3 * seconds:.0f} ms"
         else:
             objection = self._supervisor.approve(status, plan)
         # A solver that ran out of time goes on from where it was, or it might never get there.
         if objection and status is not Status.TIME_LIMIT:
-            self._planner.forget()
+            self._optimiser.forget()
         return objection
 
     def _prepare(self, start: float, state: Array, *, is_routine: bool) -> None:
         self.robot.assume_offset(self._estimator.offset)
         reference = self._navigator.reference(state, self._last_command)
         situation = Situation(start, state, self._last_command, self._steps_since_rest)
-        self._planner.prepare(self.path, reference, situation, is_routine=is_routine)
+        self._optimiser.prepare(self.path, reference, situation, is_routine=is_routine)
         self._is_prepared, self._has_news = True, False
 
     def _brake(self, start: float, mode: Mode, reason: str) -> Array:
-        self._planner.forget()
+        self._optimiser.forget()
         return self._safe_action(start, mode, reason)
 
     def _safe_action(self, start: float, mode: Mode, reason: str) -> Array:
@@ -254,7 +255,7 @@ class Controller:
         return self._supervisor.brake(start, self._last_command, state if is_known else None)
 
     def _drop_plans(self) -> None:
-        self._planner.forget()
+        self._optimiser.forget()
         self._supervisor.plan, self._is_prepared, self._next = None, False, None
 
     def _warm_up(self) -> None:

@@ -2,19 +2,9 @@
 
 from __future__ import annotations
 
-from enum import Enum
 from typing import NamedTuple
 
-
-class Mode(Enum):
-    IDLE = "idle"  # no goal
-    WAITING = "waiting"  # for the first odometry or obstacles
-    DRIVING = "driving"
-    COASTING = "coasting"  # on the last checked plan
-    STOPPED = "stopped"  # or braking, for the reason given; it resumes when it can
-    STALLED = "stalled"  # it gets nowhere; it stands if there is no way, and else keeps trying
-    REACHED = "reached"
-    MISSED = "missed"
+from nmpc_ros.navigation.mode import Mode
 
 
 class Health(NamedTuple):

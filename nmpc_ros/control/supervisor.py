@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.control.clearance import Clearance
-from nmpc_ros.control.planner import Plan
+from nmpc_ros.control.optimiser import Plan
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.ocp.solution import Status
 from nmpc_ros.robots.robot import Robot
+from nmpc_ros.world.clearance import Clearance
 
 _GRACE = 0.25  # s for which the last checked plan may stand in for a new one
 _NO_DEEPER = 5e-3  # m

@@ -11,7 +11,7 @@ from nmpc_ros.kernels.dense import fill
 from nmpc_ros.kernels.loops import kernel
 from nmpc_ros.kernels.struct import Struct
 from nmpc_ros.navigation.heap import Heap, empty_heap, pop, push
-from nmpc_ros.obstacles.ellipse import measure
+from nmpc_ros.world.ellipse import measure
 
 MOST_CELLS = 160_000
 _COMFORT = 0.25  # m beyond the need, within which a way costs more

@@ -27,7 +27,7 @@ class Body(NamedTuple):
     now: float  # the least such distance at present
 
 
-class Way(NamedTuple):
+class Detour(NamedTuple):
     points: Array
     signs: Array
 
@@ -47,7 +47,7 @@ class Guide:
         body: Body,
         mobility: Mobility,
         shortest: float = 0.0,
-    ) -> Way | None:
+    ) -> Detour | None:
         """The target's yaw matters to a car only, and may be NaN."""
         grid, car = self._grid, self._car
         border = max(_BORDER, 3 * mobility.turning_radius)
@@ -72,4 +72,4 @@ class Guide:
             car.can_reverse, car.shortest = mobility.reverse > 0, shortest
             found = self._finish.run()
         way = grid.way[: grid.count]
-        return Way(way[:, :2].copy(), way[:-1, 2].copy()) if found else None
+        return Detour(way[:, :2].copy(), way[:-1, 2].copy()) if found else None

@@ -9,7 +9,7 @@ import numpy as np
 from nmpc_ros.arrays import Array, Matrix, Vector
 from nmpc_ros.kernels.loops import bind, kernel
 from nmpc_ros.kernels.struct import Struct
-from nmpc_ros.navigation.path import Path
+from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.robot import Mobility, Reference
 
 _SETTLING = 2.5  # 1/s; the last centimetres close at this rate
@@ -42,11 +42,11 @@ class Profile:
     def __init__(self, horizon: int, step: float) -> None:
         self._leg = _Leg(step=step, rows=np.zeros((6, horizon + 1)))
         self._run = bind(_follow, self._leg)
-        self._path: Path | None = None
+        self._path: Way | None = None
 
     def along(
         self,
-        path: Path,
+        path: Way,
         mobility: Mobility,
         cruise: float,
         slowing: float,

@@ -11,9 +11,9 @@ from typing import Any
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 
 from nmpc_ros.control.controller import Controller
-from nmpc_ros.control.health import Mode
 from nmpc_ros.control.settings import ControllerSettings, default_settings
 from nmpc_ros.errors import InputError
+from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.nodes.base import STEADY
 from nmpc_ros.nodes.collector import collect_if_due, hold_collector
 from nmpc_ros.nodes.control_loop import ControlLoop

@@ -10,8 +10,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from nmpc_ros.errors import InputError
 from nmpc_ros.nodes.messages import header, require_frame, set_pose, yaw_of
-from nmpc_ros.obstacles.ellipse import AVOIDANCE_MODES, Ellipse, Obstacle
-from nmpc_ros.obstacles.world import MOST_OBSTACLES, check_ellipse
+from nmpc_ros.world.ellipse import AVOIDANCE_MODES, Ellipse, Obstacle
+from nmpc_ros.world.world import MOST_OBSTACLES, check_ellipse
 
 _VELOCITY, _FAULT = "velocity", "fault"
 _HEIGHT = 0.5

@@ -17,8 +17,8 @@ from nmpc_ros.nodes.frames import Frames
 from nmpc_ros.nodes.markers import ellipse_of, is_obstacle, obstacle_markers, velocities
 from nmpc_ros.nodes.messages import read_odometry, seconds
 from nmpc_ros.nodes.tunable import NODE_OPTIONS, TunableNode
-from nmpc_ros.obstacles.scan import Scan
-from nmpc_ros.obstacles.world import ObstacleSettings, World
+from nmpc_ros.world.scan import Scan
+from nmpc_ros.world.world import ObstacleSettings, World
 
 _DISTRUST = 1.0  # s after a refused detection
 _OLDEST_SCAN = 0.5  # s

@@ -16,9 +16,10 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
-from nmpc_ros.control.health import Health, Mode
+from nmpc_ros.control.health import Health
 from nmpc_ros.control.timing import PHASES, STATISTICS
 from nmpc_ros.errors import InputError
+from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.nodes.base import ANY_PUBLISHER, LATCHED, BaseNode
 from nmpc_ros.nodes.diagnostics import status_name, values_of
 from nmpc_ros.nodes.markers import read_obstacles

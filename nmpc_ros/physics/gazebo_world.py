@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from nmpc_ros.obstacles.ellipse import Ellipse
 from nmpc_ros.physics.scene import Scene, outline
 from nmpc_ros.physics.urdf import Urdf, child
 from nmpc_ros.settings.share import share_folder
+from nmpc_ros.world.ellipse import Ellipse
 
 WORLD = "nmpc"
 _ORANGE = "0.85 0.45 0.05 1"

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from nmpc_ros.obstacles.ellipse import Ellipse
 from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.world.ellipse import Ellipse
 
 _CORNERS = 48
 

@@ -7,11 +7,11 @@ import math
 from collections.abc import Callable
 
 from nmpc_ros.control.controller import Controller
-from nmpc_ros.obstacles.scan import Scan
-from nmpc_ros.obstacles.world import World
 from nmpc_ros.sim.recording import Recording
 from nmpc_ros.sim.scenario import Scenario
 from nmpc_ros.sim.simulator import Simulator
+from nmpc_ros.world.scan import Scan
+from nmpc_ros.world.world import World
 
 _log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.obstacles.ellipse import Ellipse
+from nmpc_ros.world.ellipse import Ellipse
 
 
 def cast(x: float, y: float, angles: Array, ellipses: Sequence[Ellipse]) -> Array:

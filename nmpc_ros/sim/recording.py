@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.control.health import Health, Mode
+from nmpc_ros.control.health import Health
 from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.obstacles.ellipse import Ellipse, Obstacle
-from nmpc_ros.obstacles.world import MOST_OBSTACLES
+from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import HoldingRobot
 from nmpc_ros.settings.declare import setting
+from nmpc_ros.world.ellipse import Ellipse, Obstacle
+from nmpc_ros.world.world import MOST_OBSTACLES
 
 _AT_REST = 0.01  # m/s and rad/s
 # The controller judges arrival on its estimate, so the truth is given half as much room again.

@@ -11,13 +11,13 @@ from typing import Any
 
 from nmpc_ros.control.settings import ControllerSettings, default_settings
 from nmpc_ros.errors import InputError, unknown
-from nmpc_ros.obstacles.world import ObstacleSettings
 from nmpc_ros.physics.scene import Scene
 from nmpc_ros.settings.declare import Value, declarations, updated, values
 from nmpc_ros.settings.files import read_parameter_file
 from nmpc_ros.settings.share import share_folder
 from nmpc_ros.sim.recording import RecorderSettings
 from nmpc_ros.sim.simulator_settings import SimulatorSettings, simulator_defaults
+from nmpc_ros.world.world import ObstacleSettings
 
 NODES = ("nmpc_controller", "obstacle_node", "simulator", "recorder")
 # Parameters that rclpy gives every node, which `ros2 param dump` writes out with ours.

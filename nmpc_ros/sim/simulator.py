@@ -9,7 +9,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.obstacles.ellipse import Ellipse
 from nmpc_ros.physics.command_hold import CommandHold
 from nmpc_ros.physics.mujoco_plant import MujocoPlant
 from nmpc_ros.robots.odometry import Odometry, wrapped
@@ -18,6 +17,7 @@ from nmpc_ros.robots.robot import GroundRobot
 from nmpc_ros.sim.lidar import cast
 from nmpc_ros.sim.plants import Plant, make_plant
 from nmpc_ros.sim.simulator_settings import SimulatorSettings
+from nmpc_ros.world.ellipse import Ellipse
 
 
 class Simulator:

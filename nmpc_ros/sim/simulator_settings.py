@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from nmpc_ros.obstacles.ellipse import Ellipse
-from nmpc_ros.obstacles.scan import MOST_RANGES
-from nmpc_ros.obstacles.world import MOST_OBSTACLES, check_ellipse
 from nmpc_ros.physics.scene import Scene
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.settings.declare import setting, variations
+from nmpc_ros.world.ellipse import Ellipse
+from nmpc_ros.world.scan import MOST_RANGES
+from nmpc_ros.world.world import MOST_OBSTACLES, check_ellipse
 
 ENGINES = ("builtin", "mujoco")
 _NOISE = {"within": (0, 10)}

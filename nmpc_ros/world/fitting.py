@@ -14,7 +14,7 @@ import numpy as np
 from nmpc_ros.arrays import Array, Indices, Matrix, Vector
 from nmpc_ros.kernels.loops import bind, kernel
 from nmpc_ros.kernels.struct import Struct
-from nmpc_ros.obstacles.scan import MOST_RANGES, Scan
+from nmpc_ros.world.scan import MOST_RANGES, Scan
 
 _GAP = 0.3  # m between two points of a cluster, plus the spread of the beams
 _OBJECT, _PIECE = 1.1, 2.0  # m; the longest of each

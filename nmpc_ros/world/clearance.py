@@ -10,7 +10,7 @@ import numpy as np
 from nmpc_ros.arrays import Array, Matrix, Vector
 from nmpc_ros.kernels.loops import bind, kernel
 from nmpc_ros.kernels.struct import Struct
-from nmpc_ros.obstacles.ellipse import Obstacle, measure
+from nmpc_ros.world.ellipse import Obstacle, measure
 
 _SPACING = 0.02  # m between the points that are tested
 _MOST_POINTS = 1000.0  # in one step

@@ -15,7 +15,7 @@ _DOUBLING_BACK = -0.85  # the cosine between two pieces at a cusp
 _SLACK = 0.25  # m; of pieces about as near as each other, the earliest is taken
 
 
-class Path:
+class Way:
     def __init__(self, points: Array, signs: Array, guided: int = 0) -> None:
         """`signs` is -1 for each piece driven in reverse. The first `guided` are of our making."""
         moves = np.hypot(*np.diff(points, axis=0).T) > 1e-6
@@ -31,13 +31,13 @@ class Path:
         self._leg, self.progress = 0, 0.0
 
     @classmethod
-    def straight(cls, pose: Array, goal: Array) -> Path:
+    def straight(cls, pose: Array, goal: Array) -> Way:
         behind = goal - 1e-3 * np.array([math.cos(pose[2]), math.sin(pose[2])])
         start = pose[:2] if math.dist(pose[:2], goal) > 1e-3 else behind
         return cls(np.array([start, goal]), np.ones(1), guided=1)
 
     @classmethod
-    def along(cls, route: Route, pose: Array, mobility: Mobility) -> Path:
+    def along(cls, route: Route, pose: Array, mobility: Mobility) -> Way:
         """From wherever on it the robot is."""
         # Poses on the spot, and the jitter of a recorded path, would each pass for a cusp.
         kept = _spaced(route.points)
@@ -97,11 +97,11 @@ class Path:
         dx, dy = directions.T * self.signs[pieces]
         return np.column_stack([points, np.arctan2(dy, dx)])
 
-    def after(self, detour: Array, signs: Array, arc: float) -> Path:
+    def after(self, detour: Array, signs: Array, arc: float) -> Way:
         """A path that takes the detour and then goes on from `arc`."""
         rest = int(self.arcs.searchsorted(arc + 1e-3))
         points = np.vstack([detour, self.points[rest:]])
-        return Path(points, np.concatenate([signs, self.signs[rest - 1 :]]), guided=len(signs))
+        return Way(points, np.concatenate([signs, self.signs[rest - 1 :]]), guided=len(signs))
 
     def _project(self, position: Array, first: int, last: int) -> tuple[Array, Array]:
         offsets, directions = position - self.points[first:last], self._directions[first:last]

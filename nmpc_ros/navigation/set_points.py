@@ -7,14 +7,14 @@ import math
 import numpy as np
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.control.clearance import Clearance
-from nmpc_ros.control.detours import Detours
-from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.navigation.path import Path
+from nmpc_ros.navigation.detours import Detours
 from nmpc_ros.navigation.profile import Profile
 from nmpc_ros.navigation.route import Route
+from nmpc_ros.navigation.settings import NavigationSettings
+from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.odometry import wrapped
 from nmpc_ros.robots.robot import HoldingRobot, Reference
+from nmpc_ros.world.clearance import Clearance
 
 _REVIEW_PERIOD, _SEARCH_PERIOD = 0.2, 1.0  # s; the second follows a search in vain
 _STAYING = 2.0  # tolerances, within which a robot that has arrived is still there
@@ -25,12 +25,12 @@ _CORNER = 0.15  # m from a cusp, where the next leg begins
 class SetPoints:
     """The counterpart of `Navigator`. A near goal is a step; a far one is reached along a path."""
 
-    path: Path | None
+    path: Way | None
     _is_step: bool
     _next_review: float
 
     def __init__(
-        self, robot: HoldingRobot, clearance: Clearance, settings: ControllerSettings
+        self, robot: HoldingRobot, clearance: Clearance, settings: NavigationSettings
     ) -> None:
         self._robot, self.settings, self.goal_height = robot, settings, 0.0
         self._detours = Detours(robot, clearance) if robot.is_mobile else None
@@ -112,7 +112,7 @@ class SetPoints:
         self.path = None
         self._next_review = -math.inf
 
-    def _lay_path(self, now: float, pose: Array, height: float) -> Path:
+    def _lay_path(self, now: float, pose: Array, height: float) -> Way:
         """What the route leaves open, yaw or height, stays as it is now."""
         route = self.route
         points, heights = route.points, np.nan_to_num(route.heights, nan=height)
@@ -127,6 +127,6 @@ class SetPoints:
         arcs = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T) + 1e-9))
         # By distance before the goal, which a detour leaves as it is. The last 5 cm are level.
         self._climb = arcs - arcs[-1] - 0.05, heights
-        self.path = Path.along(route, pose, self._robot.mobility)
+        self.path = Way.along(route, pose, self._robot.mobility)
         self.review(now, pose)
         return self.path

@@ -10,12 +10,12 @@ from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
 from nmpc_ros.errors import InputError
-from nmpc_ros.obstacles.ellipse import AVOIDANCE_MODES, Ellipse, Obstacle
-from nmpc_ros.obstacles.scan import Scan
 from nmpc_ros.settings.declare import setting
+from nmpc_ros.world.ellipse import AVOIDANCE_MODES, Ellipse, Obstacle
+from nmpc_ros.world.scan import Scan
 
 if TYPE_CHECKING:
-    from nmpc_ros.obstacles.tracker import Tracker
+    from nmpc_ros.world.tracker import Tracker
 
 MOST_OBSTACLES = 1000
 # An obstacle stays in sight a little longer than it took to appear, so that it cannot flicker.
@@ -91,7 +91,7 @@ class World:
     def add_scan(self, scan: Scan, stamp: float, now: float) -> None:
         """A scan that is no newer than the last is ignored."""
         if self._tracker is None:
-            from nmpc_ros.obstacles.tracker import Tracker  # needs numba, which is slow to load
+            from nmpc_ros.world.tracker import Tracker  # needs numba, which is slow to load
 
             self._tracker = Tracker(self._new_ids)
         if stamp > self._scan_stamp:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.obstacles.ellipse import Ellipse
-from nmpc_ros.obstacles.fitting import OBJECT, PIECE, Fitter
-from nmpc_ros.obstacles.scan import Scan
+from nmpc_ros.world.ellipse import Ellipse
+from nmpc_ros.world.fitting import OBJECT, PIECE, Fitter
+from nmpc_ros.world.scan import Scan
 
 _MOST_TRACKS = 300  # the nearest
 _GATE = 0.45  # m from where a track was expected

@@ -10,14 +10,14 @@ import numpy as np
 
 from nmpc_ros.arrays import Array
 from nmpc_ros.control.avoidance import Avoidance
-from nmpc_ros.control.clearance import Clearance
-from nmpc_ros.control.routes import Routes
 from nmpc_ros.control.settings import ControllerSettings
+from nmpc_ros.control.sides import Sides
 from nmpc_ros.control.timing import Timing
 from nmpc_ros.integrators.stepper import Stepper
 from nmpc_ros.ocp.solution import Status
 from nmpc_ros.robots.robot import Reference, Robot, Situation
 from nmpc_ros.solvers.registry import make_solver
+from nmpc_ros.world.clearance import Clearance
 
 _SURPRISING = 0.02  # m
 _MOST_CAUTION = 100.0
@@ -29,7 +29,7 @@ class Plan(NamedTuple):
     inputs: Array
 
 
-class Planner:
+class Optimiser:
     def __init__(
         self, robot: Robot, clearance: Clearance, settings: ControllerSettings, real_time: bool
     ) -> None:
@@ -44,7 +44,7 @@ class Planner:
             max_iterations=500,
             time_limit=0.5 * settings.period if real_time else math.inf,
         )
-        self._routes = Routes(robot, avoidance, self._solver) if avoidance else None
+        self._sides = Sides(robot, avoidance, self._solver) if avoidance else None
         self._avoidance, self._shifts = avoidance, settings.period == settings.step
         self._stepper = Stepper(robot.problem)
         self.timing = Timing()
@@ -99,8 +99,8 @@ class Planner:
         if shift:
             solver.prepare(shift=True)
         better = None
-        if self._routes:
-            better = self._routes.better_plan(
+        if self._sides:
+            better = self._sides.better_plan(
                 solver, reference, state, settings.damping, urgent=is_new
             )
         if better is not None:

@@ -24,7 +24,7 @@ _IN_LINE = 0.02  # m; a plan that strays no further has not chosen a side
 _SWITCH_BELOW = 0.85  # of the present plan's cost, so that a near tie cannot make it dither
 
 
-class Routes:
+class Sides:
     def __init__(self, robot: Robot, avoidance: Avoidance, solver: Solver) -> None:
         self._robot, self._avoidance = robot, avoidance
         self._shooting = (

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.control.clearance import Clearance
-from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.navigation.guide import Body, Guide
-from nmpc_ros.navigation.path import Path
+from nmpc_ros.navigation.settings import NavigationSettings
+from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.robot import Robot
+from nmpc_ros.world.clearance import Clearance
 
 _SPACING = 0.08  # m between the poses that are tested
 # m ahead. A path that was given is kept for as long as possible; our own is changed early.
@@ -28,14 +28,14 @@ class Detours:
 
     def best_path(
         self,
-        path: Path,
+        path: Way,
         pose: Array,
         final_yaw: float,
-        settings: ControllerSettings,
+        settings: NavigationSettings,
         *,
         is_new: bool,
         is_stuck: bool,
-    ) -> tuple[Path, str]:
+    ) -> tuple[Way, str]:
         """This path or a better one, and what obstructs it if there is no better."""
         mobility, length, need = (
             self._robot.mobility,
@@ -97,7 +97,7 @@ class Detours:
         return detour, ""
 
     def _is_astray(
-        self, path: Path, pose: Array, poses: Array, final_yaw: float, is_new: bool
+        self, path: Way, pose: Array, poses: Array, final_yaw: float, is_new: bool
     ) -> bool:
         """Whether a car needs a manoeuvre to get on to its path, or to meet a goal."""
         radius, ahead = self._robot.mobility.turning_radius, poses[min(len(poses) - 1, 12)]

@@ -7,15 +7,15 @@ import math
 import numpy as np
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.control.clearance import Clearance
-from nmpc_ros.control.detours import Detours
-from nmpc_ros.control.health import Mode
-from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.navigation.path import Path
+from nmpc_ros.navigation.detours import Detours
+from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.navigation.profile import Profile
 from nmpc_ros.navigation.route import Route
+from nmpc_ros.navigation.settings import NavigationSettings
+from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.odometry import wrapped
 from nmpc_ros.robots.robot import GroundRobot, Reference
+from nmpc_ros.world.clearance import Clearance
 
 Ending = tuple[Mode, str] | None
 
@@ -32,7 +32,7 @@ class Navigator:
     goal_height = 0.0
 
     def __init__(
-        self, robot: GroundRobot, clearance: Clearance, settings: ControllerSettings
+        self, robot: GroundRobot, clearance: Clearance, settings: NavigationSettings
     ) -> None:
         self._robot, self.settings = robot, settings
         self._detours = Detours(robot, clearance)
@@ -42,7 +42,7 @@ class Navigator:
     def set_route(self, route: Route) -> None:
         self.route = route
         self._approaches = 0
-        self.path: Path | None = None
+        self.path: Way | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -67,7 +67,7 @@ class Navigator:
         """Follow the robot. Returns how the route has ended, once it has."""
         pose, twist = self._robot.poses(state), self._robot.twist(last_command)
         if self.path is None:
-            self.path = Path.along(self.route, pose, self._robot.mobility)
+            self.path = Way.along(self.route, pose, self._robot.mobility)
             if len(self.path.points) == 2 and self._is_there(pose, 1.0):
                 return Mode.REACHED, "at the goal"
             self._detour(now, pose, is_new=True)
@@ -130,7 +130,7 @@ class Navigator:
     def _is_there(self, pose: Array, share: float) -> bool:
         return max(self._errors(pose)) <= share
 
-    def _pass(self, path: Path, pose: Array, speed: float) -> Ending:
+    def _pass(self, path: Way, pose: Array, speed: float) -> Ending:
         """For a robot that the supervisor must stop as it passes the goal."""
         distance, tolerance = math.dist(pose[:2], path.points[-1]), self.settings.goal_tolerance
         if not path.is_last_leg:
@@ -164,7 +164,7 @@ class Navigator:
             if self._approaches == _MOST_APPROACHES:
                 return Mode.MISSED, "cannot settle within the goal's tolerances"
             self._approaches += 1
-            self.path, self._is_turning = Path.straight(pose, self.route.points[-1]), False
+            self.path, self._is_turning = Way.straight(pose, self.route.points[-1]), False
             self._detour(now, pose, is_new=True)
             self._stirred_at = now
         return None

@@ -1,0 +1,89 @@
+"""The controller's parameters that say where to go, and with what body."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nmpc_ros.arrays import Array
+from nmpc_ros.errors import InputError
+from nmpc_ros.navigation.route import MOST_PATH_POINTS, Route
+from nmpc_ros.settings.declare import setting, unnamed_group, variations
+
+_POINTS = {"columns": ("x", "y"), "within": (-1e7, 1e7)}
+
+
+@dataclass(frozen=True)
+class NavigationSettings:
+    tuning: Any = unnamed_group()
+    varied: Mapping[str, Any] = variations()
+    robot: str = setting("summit", "", "A name from `nmpc list`, or FILE.py:FUNCTION", live=False)
+
+    goal: tuple[float, ...] = setting(
+        (), "m, rad", "Where to drive", columns=("x", "y", "yaw"), optional=1, within=(-1e7, 1e7)
+    )
+    waypoints: tuple[float, ...] = setting(
+        (), "m", "A path to follow on the way there", rows=MOST_PATH_POINTS, **_POINTS
+    )
+    schedule: tuple[float, ...] = setting(
+        (), "s, m", "Later goals, each from its time after the start", rows=1000, **_POINTS
+    )
+    step_within: float = setting(
+        3.0, "m", "A goal this near, with a clear way, is a step in the reference", within=(0, 100)
+    )
+    goal_tolerance: float = setting(0.1, "m", "How near counts as there", within=(0.01, 10))
+    heading_tolerance: float = setting(
+        0.1, "rad", "Likewise; from π up, any heading will do", within=(0.02, 4)
+    )
+    stall_time: float = setting(
+        5.0, "s", "So long without moving on is a stall", within=(0.5, 3600)
+    )
+    cruise_speed: float = setting(1.5, "m/s", "Along the path, within the limit", within=(0.05, 50))
+    approach: float = setting(0.8, "m/s²", "Slowing towards the goal", within=(0.05, 50))
+
+    radius: float = setting(0.35, "m", "Of the disc or discs that cover the robot", within=(0, 10))
+    footprint: tuple[float, ...] = setting(
+        (),
+        "m",
+        "Their centres on the body; one at its origin if empty",
+        rows=8,
+        live=False,
+        **_POINTS,
+    )
+    margin: float = setting(0.1, "m", "Kept between the discs and obstacles", within=(0, 10))
+    horizon: int = setting(32, "", "Steps planned ahead", within=(2, 1000), live=False)
+    step: float = setting(0.1, "s", "Of the plan", within=(0.001, 2), live=False)
+
+    def __post_init__(self) -> None:
+        if self.waypoints and not self.goal:
+            raise InputError("waypoints need a goal to end at")
+        if self.schedule and not self.goal:
+            raise InputError("a schedule needs a goal to start with")
+
+    @property
+    def route(self) -> Route:
+        if not self.goal:
+            return Route.of([])
+        names = self.varied.get("goal", {}).get("columns", ("x", "y", "yaw"))
+        route = _route(dict(zip(names, self.goal, strict=False)), self.waypoints)
+        if not self.schedule:
+            return route
+        _, *names = self.varied["schedule"]["columns"]
+        rows = sorted(np.reshape(self.schedule, (-1, 1 + len(names))).tolist())
+        heading = {"yaw": float(route.yaws[-1])}
+        later = [(t, _route(dict(zip(names, row, strict=True)) | heading)) for t, *row in rows]
+        return replace(route, later=tuple(later))
+
+    @property
+    def discs(self) -> Array:
+        return np.array(self.footprint or (0.0, 0.0)).reshape(-1, 2)
+
+
+def _route(goal: dict[str, float], waypoints: tuple[float, ...] = ()) -> Route:
+    points = np.reshape((*waypoints, goal["x"], goal.get("y", 0.0)), (-1, 2))
+    yaws = [*[math.nan] * (len(points) - 1), goal.get("yaw", math.nan)]
+    return Route.of(points, yaws, goal.get("z", math.nan))

@@ -1,1 +1,0 @@
-"""Obstacles as ellipses, and which of them the robot can see."""

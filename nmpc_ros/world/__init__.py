@@ -1,0 +1,1 @@
+"""What is round the robot: the grid, its sources, movers and ellipses."""
