@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks.results import Table
 from benchmarks.worlds import cluttered_world
 from nmpc_ros.control.controller import Controller
+from nmpc_ros.scenario.load import load_scenario
 from nmpc_ros.sim.closed_loop import ClosedLoop
-from nmpc_ros.sim.scenario import load_scenario
 
 _NOISE = {"noise.position": 0.01, "noise.yaw": 0.01, "noise.yaw_rate": 0.03, "duration": 60}
 

@@ -13,7 +13,7 @@ from nmpc_ros.robots.registry import ROBOTS
 _PROGRAM = """
 import sys, time
 from nmpc_ros.control.controller import Controller
-from nmpc_ros.sim.scenario import load_scenario
+from nmpc_ros.scenario.load import load_scenario
 settings = load_scenario("robot", {"robot": sys.argv[1]}).controller
 started = time.perf_counter()
 Controller(settings)

@@ -11,8 +11,8 @@ from multiprocessing import get_context
 from benchmarks.results import Table
 from benchmarks.worlds import cluttered_world
 from nmpc_ros.navigation.route import Route
+from nmpc_ros.scenario.load import load_scenario
 from nmpc_ros.sim.closed_loop import ClosedLoop
-from nmpc_ros.sim.scenario import load_scenario
 
 _CYCLES, _MARKS = 1_000_000, (10_000, 100_000, 500_000, 1_000_000)
 

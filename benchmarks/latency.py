@@ -19,7 +19,7 @@ from std_msgs.msg import Float64MultiArray
 from benchmarks.results import Table
 from nmpc_ros.arrays import Array
 from nmpc_ros.nodes.sensors import OdometrySensor
-from nmpc_ros.sim.scenario import load_scenario
+from nmpc_ros.scenario.load import load_scenario
 from nmpc_ros.sim.simulator import Simulator
 
 _TURNS = 4  # each node has so many, in alternation

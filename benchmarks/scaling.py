@@ -13,8 +13,8 @@ from benchmarks.results import Table
 from nmpc_ros.control.controller import Controller
 from nmpc_ros.navigation.route import Route
 from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.scenario.load import load_scenario
 from nmpc_ros.sim.lidar import cast
-from nmpc_ros.sim.scenario import load_scenario
 from nmpc_ros.world.ellipse import Ellipse, Obstacle
 from nmpc_ros.world.scan import Scan
 from nmpc_ros.world.world import ObstacleSettings, World

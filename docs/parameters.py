@@ -7,9 +7,9 @@ from typing import Any
 
 from nmpc_ros.control.settings import default_settings
 from nmpc_ros.robots.registry import ROBOTS
+from nmpc_ros.scenario.recorder_settings import RecorderSettings
+from nmpc_ros.scenario.simulator_settings import simulator_defaults
 from nmpc_ros.settings.declare import declarations, values
-from nmpc_ros.sim.recording import RecorderSettings
-from nmpc_ros.sim.simulator_settings import simulator_defaults
 from nmpc_ros.world.world import ObstacleSettings
 
 PAGE = Path(__file__).with_suffix(".md")

@@ -12,9 +12,9 @@ from sensor_msgs.msg import LaserScan
 from nmpc_ros.nodes.controller import ControllerNode
 from nmpc_ros.nodes.messages import header, odometry_message, time_message
 from nmpc_ros.nodes.obstacles import ObstacleNode
+from nmpc_ros.scenario.simulator_settings import simulator_defaults
 from nmpc_ros.settings.declare import updated
 from nmpc_ros.sim.simulator import Simulator
-from nmpc_ros.sim.simulator_settings import simulator_defaults
 
 
 class Base:

@@ -12,9 +12,9 @@ import pytest
 
 from nmpc_ros.control.settings import default_settings
 from nmpc_ros.kernels.threads import available_threads
+from nmpc_ros.records.run_folder import trajectory
+from nmpc_ros.scenario.load import load_scenario
 from nmpc_ros.sim.closed_loop import ClosedLoop
-from nmpc_ros.sim.run_folder import trajectory
-from nmpc_ros.sim.scenario import load_scenario
 
 ROOT = Path(__file__).parents[1]
 NMPC = [sys.executable, "-m", "nmpc_ros"]

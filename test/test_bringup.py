@@ -111,7 +111,7 @@ def test_ackermann_messages_or_what_to_install(bench):
         return
     from ackermann_msgs.msg import AckermannDriveStamped
 
-    from nmpc_ros.nodes.simulator import SimulatorNode
+    from nmpc_ros.nodes.simulated.simulator import SimulatorNode
 
     bench.add(SimulatorNode, robot="ackermann")
     drives = bench.listen(AckermannDriveStamped, "cmd_vel")

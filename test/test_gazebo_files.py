@@ -12,11 +12,11 @@ from support import ROOT, nmpc
 from nmpc_ros import InputError
 from nmpc_ros.bringup.gazebo import check_gazebo, write_gazebo_world
 from nmpc_ros.bringup.graph import describe
-from nmpc_ros.physics.adapters import make_adapter
-from nmpc_ros.physics.urdf import Urdf
 from nmpc_ros.robots import cart_pendulum_model, summit_model
 from nmpc_ros.robots.registry import find_robot
-from nmpc_ros.sim.scenario import load_scenario
+from nmpc_ros.scenario.load import load_scenario
+from nmpc_ros.sim.physics.adapters import make_adapter
+from nmpc_ros.sim.physics.urdf import Urdf
 
 SCENARIOS = ["summit_two_obstacles", "quadrotor_tracking", "pendulum_swingup"]
 ROS_TYPES = {
@@ -142,7 +142,7 @@ def test_what_gazebo_would_leave_out_is_refused(changes, cause):
 )
 def test_gazebo_is_slowed_on_few_cores_unless_told(cores, setting, pace, tmp_path, monkeypatch):
     monkeypatch.setattr("os.cpu_count", lambda: cores)
-    monkeypatch.setattr("nmpc_ros.bringup.graph.check_gazebo", lambda scenario: None)
+    monkeypatch.setattr("nmpc_ros.bringup.gazebo.check_gazebo", lambda scenario: None)
     (tmp_path / "own.yaml").write_text(f"simulator: {{ros__parameters: {{{setting}}}}}")
     words = {"sim": "gazebo", "out": str(tmp_path), "params_file": str(tmp_path / "own.yaml")}
     describe("pendulum_swingup", words)

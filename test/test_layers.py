@@ -1,22 +1,17 @@
 import ast
+import subprocess
+import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
 
-from support import ROOT
+import pytest
+from support import ROOT, environment
 
 # From the bottom up.
 LAYERS = [
     *("arrays", "errors", "settings", "ocp", "kernels", "integrators", "qp", "solvers"),
-    *(
-        "robots",
-        "cases",
-        "world",
-        "navigation",
-        "control",
-        "physics",
-        "sim",
-        "nodes",
-        "bringup",
-        "cli",
-    ),
+    *("robots", "cases", "world", "navigation", "control", "scenario", "pilot", "records"),
+    *("sim", "nodes", "bringup", "cli"),
 ]
 
 
@@ -42,3 +37,24 @@ def test_imports_point_down():
 def test_only_the_nodes_import_ros():
     users = {layer for _, layer, m in imports() if m[0] == "rclpy" or m[0].endswith("_msgs")}
     assert users == {"nodes"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    needs = defaultdict(set)
+    for path, _, module in imports():
+        needs[path.relative_to(ROOT).with_suffix("").parts].add(tuple(module))
+    assert ("nmpc_ros", "nodes", "base") in TopologicalSorter(needs).static_order()
+
+
+def test_what_runs_on_a_robot_imports_no_simulator():
+    pytest.importorskip("rclpy", reason="needs ROS 2 or the [ros] wheels")
+    program = """
+import sys
+import nmpc_ros.cli.launch, nmpc_ros.nodes.controller, nmpc_ros.nodes.obstacles
+import nmpc_ros.nodes.recorder
+assert len(nmpc_ros.cli.launch.describe("robot", {})) == 2
+print([name for name in sys.modules if name.startswith("nmpc_ros") and ".sim" in name + "."
+       and not name.endswith("settings")])
+"""
+    output = subprocess.check_output([sys.executable, "-c", program], env=environment(), text=True)
+    assert output == "[]\n"

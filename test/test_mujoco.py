@@ -9,9 +9,9 @@ from support import assert_balances, assert_settles, closed_loop, finish, nmpc, 
 
 mujoco = pytest.importorskip("mujoco", reason="needs the [mujoco] extra")
 
-from nmpc_ros.physics.adapters import body_rates  # noqa: E402
-from nmpc_ros.physics.urdf import Urdf  # noqa: E402
-from nmpc_ros.sim.scenario import load_scenario  # noqa: E402
+from nmpc_ros.scenario.load import load_scenario  # noqa: E402
+from nmpc_ros.sim.physics.adapters import body_rates  # noqa: E402
+from nmpc_ros.sim.physics.urdf import Urdf  # noqa: E402
 from nmpc_ros.sim.simulator import Simulator  # noqa: E402
 
 
@@ -109,7 +109,7 @@ def test_body_rates_turn_the_angles_as_the_model_says():
     from nmpc_ros.sim.unstable_plants import QuadrotorPlant
 
     angles, inputs = np.array([0.6, -0.5, 2.0]), [0.3, -0.7, 0.5]
-    plant = QuadrotorPlant(load_scenario("quadrotor_tracking").scene.start, 1.0)
+    plant = QuadrotorPlant(simulator("quadrotor_tracking", "builtin").advance(0), 1.0)
     plant._state[6:] = angles
     plant.advance([0, *inputs], 1e-4)
     before, after = (Rotation.from_euler("xyz", a) for a in (angles, plant._state[6:]))

@@ -15,7 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from nmpc_ros.nodes.controller import ControllerNode
 from nmpc_ros.nodes.messages import path_message
 from nmpc_ros.nodes.obstacles import ObstacleNode
-from nmpc_ros.nodes.simulator import SimulatorNode
+from nmpc_ros.nodes.simulated.simulator import SimulatorNode
 
 
 def drive(bench, start=(0.0, 0.0, 0.0), **parameters):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nmpc_ros.sim.scenario import load_scenario
+from nmpc_ros.scenario.load import load_scenario
 from nmpc_ros.world.clearance import Clearance
 from nmpc_ros.world.ellipse import Ellipse, Obstacle, covering_axes
 from nmpc_ros.world.world import ObstacleSettings, World

@@ -16,11 +16,11 @@ from support import assert_balances, assert_settles, read_run
 from visualization_msgs.msg import MarkerArray
 
 from nmpc_ros.bringup.gazebo import find_bridge
-from nmpc_ros.nodes.adapter import AdapterNode
-from nmpc_ros.nodes.body import BodyNode
 from nmpc_ros.nodes.controller import ControllerNode
 from nmpc_ros.nodes.messages import path_message
-from nmpc_ros.nodes.simulator import SimulatorNode
+from nmpc_ros.nodes.simulated.adapter import AdapterNode
+from nmpc_ros.nodes.simulated.body import BodyNode
+from nmpc_ros.nodes.simulated.simulator import SimulatorNode
 
 
 def assert_passes(run, summary):

@@ -2,8 +2,8 @@ import pytest
 from support import ROOT
 
 from nmpc_ros import InputError
+from nmpc_ros.scenario.load import load_scenario, shipped_scenarios
 from nmpc_ros.settings.files import write_parameter_file
-from nmpc_ros.sim.scenario import load_scenario, shipped_scenarios
 
 TEXT = """\
 nmpc_controller:

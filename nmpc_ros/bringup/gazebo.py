@@ -10,11 +10,12 @@ import yaml
 
 from nmpc_ros.bringup.process import Process
 from nmpc_ros.errors import InputError
-from nmpc_ros.physics.gazebo_world import Lidar, write_world
-from nmpc_ros.physics.urdf import Urdf
+from nmpc_ros.scenario.load import Scenario
+from nmpc_ros.scenario.simulator_settings import Noise
 from nmpc_ros.settings.share import share_folder
-from nmpc_ros.sim.scenario import Scenario
-from nmpc_ros.sim.simulator_settings import Noise
+from nmpc_ros.sim.physics.gazebo_world import Lidar, write_world
+from nmpc_ros.sim.physics.scene import scene_of
+from nmpc_ros.sim.physics.urdf import Urdf
 
 _BUSY_PROCESSES = 6  # Gazebo, the bridge, and four nodes that hear its clock at every step
 
@@ -61,7 +62,9 @@ def write_gazebo_world(folder: Path, scenario: Scenario) -> Path:
         first, increment = laser.angles
         last = first + (laser.beams - 1) * increment
         lidar = Lidar(laser.beams, first, last, laser.reach, laser.rate, plant.noise.range)
-    return write_world(folder, scenario.scene, plant.frame, plant.pace, lidar)
+    return write_world(
+        folder, scene_of(plant, scenario.obstacles.fixed), plant.frame, plant.pace, lidar
+    )
 
 
 def _write_bridge(folder: Path, scenario: Scenario) -> Path:
@@ -88,7 +91,7 @@ def gazebo_processes(scenario: Scenario, folder: Path, namespace: str, gui: bool
         Process("bridge", find_bridge(), "", "ros_gz_bridge", namespace, bridge, [], environment),
         Process(
             "adapter",
-            module="adapter",
+            module="simulated.adapter",
             namespace=namespace,
             parameters=adapter | {"use_sim_time": True},
             arguments=["--starts-gazebo"],

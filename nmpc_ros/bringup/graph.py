@@ -9,15 +9,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nmpc_ros.bringup.gazebo import check_gazebo, gazebo_pace, gazebo_processes
 from nmpc_ros.bringup.process import Process
 from nmpc_ros.errors import InputError, choose, unknown
-from nmpc_ros.physics.mujoco_plant import check_mujoco
+from nmpc_ros.records.run_folder import open_run_folder
 from nmpc_ros.robots.registry import find_robot
+from nmpc_ros.scenario.load import load_scenario
 from nmpc_ros.settings.files import ros_values
 from nmpc_ros.settings.share import share_folder
-from nmpc_ros.sim.run_folder import open_run_folder
-from nmpc_ros.sim.scenario import load_scenario
 
 SIMULATORS = ("builtin", "mujoco", "gazebo", "none")
 # An argument left empty takes the default that its description gives.
@@ -50,6 +48,8 @@ def describe(scenario_name: str, arguments: Mapping[str, str]) -> list[Process]:
     namespace = given.get("namespace", "").strip("/")
     if namespace and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", namespace, re.ASCII):
         raise InputError(f"the namespace '{namespace}' may hold only letters, digits, _ and /")
+    if given.get("sim") == "gazebo":  # a real robot loads no simulator
+        from nmpc_ros.bringup.gazebo import check_gazebo, gazebo_pace, gazebo_processes
     scenario = load_scenario(
         scenario_name,
         {name: given[name] for name in ("robot", "solver", "avoidance") if name in given}
@@ -71,6 +71,8 @@ def describe(scenario_name: str, arguments: Mapping[str, str]) -> list[Process]:
     gui = flag("gui", any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))))
     robot, frame, namespace = scenario.controller.robot, scenario.controller.frame, f"/{namespace}"
     if sim == "mujoco":
+        from nmpc_ros.sim.physics.mujoco_plant import check_mujoco
+
         check_mujoco(robot)
     elif sim == "gazebo":
         if not clock["use_sim_time"]:
@@ -93,7 +95,7 @@ def describe(scenario_name: str, arguments: Mapping[str, str]) -> list[Process]:
         elif simulated:
             plant = ["--engine", sim, "--scenario", str(folder / "parameters.yaml")]
             processes.append(
-                node("simulator", "simulator", arguments=["--wait-for-recorder", *plant])
+                node("simulator", "simulated.simulator", arguments=["--wait-for-recorder", *plant])
             )
             words.append("--ground-truth")
         processes.append(node("recorder", "recorder", arguments=words, ends_launch=exit_when_done))
@@ -101,5 +103,7 @@ def describe(scenario_name: str, arguments: Mapping[str, str]) -> list[Process]:
         view = ["-d", str(share_folder() / "resource/nmpc.rviz"), "-f", frame]
         processes.append(Process("rviz2", "rviz2", "", "rviz2", namespace, clock, view))
         if (share_folder() / f"resource/{robot}.urdf").is_file():
-            processes.append(node("body", "body", arguments=[robot, frame], ends_launch=False))
+            processes.append(
+                node("body", "simulated.body", arguments=[robot, frame], ends_launch=False)
+            )
     return processes

@@ -9,7 +9,7 @@ from nmpc_ros.bringup.graph import ARGUMENTS
 from nmpc_ros.cases.registry import CASES
 from nmpc_ros.qp.methods import QP_METHODS
 from nmpc_ros.robots.registry import ROBOTS
-from nmpc_ros.sim.scenario import shipped_scenarios
+from nmpc_ros.scenario.load import shipped_scenarios
 from nmpc_ros.solvers.registry import SOLVERS
 
 

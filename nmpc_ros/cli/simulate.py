@@ -7,11 +7,11 @@ from argparse import Namespace
 
 from nmpc_ros.cli.assignments import typed_assignments
 from nmpc_ros.errors import InputError, unknown
-from nmpc_ros.physics.mujoco_plant import check_mujoco
+from nmpc_ros.records.run_folder import exit_status, open_run_folder, save_run, verdict
+from nmpc_ros.scenario.load import load_scenario
+from nmpc_ros.scenario.simulator_settings import ENGINES
 from nmpc_ros.sim.closed_loop import ClosedLoop
-from nmpc_ros.sim.run_folder import exit_status, open_run_folder, save_run, verdict
-from nmpc_ros.sim.scenario import load_scenario
-from nmpc_ros.sim.simulator_settings import ENGINES
+from nmpc_ros.sim.physics.mujoco_plant import check_mujoco
 
 
 def run(arguments: Namespace) -> int:

@@ -21,9 +21,9 @@ from nmpc_ros.errors import InputError, choose
 from nmpc_ros.ocp.integrator import Integrator, require_count
 from nmpc_ros.ocp.model import Model
 from nmpc_ros.ocp.problem import MAX_HORIZON, Problem, named_vector
+from nmpc_ros.records.run_folder import make_folder, write_run
 from nmpc_ros.settings.user_code import call_users_function, load_function
 from nmpc_ros.sim.case_loop import loop_options, run_loop
-from nmpc_ros.sim.run_folder import make_folder, write_run
 from nmpc_ros.solvers.common.solver import Solver
 from nmpc_ros.solvers.registry import make_solver
 
@@ -45,7 +45,7 @@ def run(arguments: Namespace) -> int:
         _closed_loop(solver, arguments) if arguments.closed_loop else _once(solver)
     )
     if arguments.out:
-        from nmpc_ros.sim.case_report import draw_case  # matplotlib is slow to import
+        from nmpc_ros.records.case_report import draw_case  # matplotlib is slow to import
 
         folder, title = Path(arguments.out), f"{arguments.problem} by {arguments.solver}: "
         write_run(folder, columns, summary, "%.9g")

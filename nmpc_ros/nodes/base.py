@@ -14,7 +14,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
-from nmpc_ros.nodes.main import Interrupt
+from nmpc_ros.nodes.interrupt import Interrupt
 
 # A best-effort subscriber connects to reliable publishers as well.
 ANY_PUBLISHER = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -18,7 +18,7 @@ from nmpc_ros.nodes.base import STEADY
 from nmpc_ros.nodes.collector import collect_if_due, hold_collector
 from nmpc_ros.nodes.control_loop import ControlLoop
 from nmpc_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics
-from nmpc_ros.nodes.main import Interrupt
+from nmpc_ros.nodes.interrupt import Interrupt
 from nmpc_ros.nodes.scheduling import claim_processor
 from nmpc_ros.nodes.tunable import NODE_OPTIONS, TunableNode
 

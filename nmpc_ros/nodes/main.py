@@ -3,42 +3,11 @@
 from __future__ import annotations
 
 import os
-import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 
 from nmpc_ros.errors import InputError
-
-
-class Interrupt:
-    """Ctrl-C or SIGTERM: wind down, or exit on the spot while nothing is at stake."""
-
-    requested = False
-    _at_once = True
-
-    @classmethod
-    def install(cls) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, cls._handle)
-
-    @classmethod
-    @contextmanager
-    def exiting_at_once(cls, at_once: bool = True) -> Iterator[None]:
-        before, cls._at_once = cls._at_once, at_once
-        try:
-            yield
-        finally:
-            cls._at_once = before
-
-    @classmethod
-    def _handle(cls, number: int, frame: object) -> None:
-        if cls._at_once and not cls.requested:
-            os._exit(0)
-        cls.requested = True
-        # `ros2 launch` repeats the terminal's signal, perhaps while Python is exiting.
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+from nmpc_ros.nodes.interrupt import Interrupt
 
 
 def run(module: str) -> int:
@@ -62,7 +31,7 @@ def obstacles() -> int:
 
 
 def simulator() -> int:
-    return run("simulator")
+    return run("simulated.simulator")
 
 
 def recorder() -> int:
@@ -70,8 +39,8 @@ def recorder() -> int:
 
 
 def adapter() -> int:
-    return run("adapter")
+    return run("simulated.adapter")
 
 
 def body() -> int:
-    return run("body")
+    return run("simulated.body")

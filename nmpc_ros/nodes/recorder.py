@@ -25,10 +25,10 @@ from nmpc_ros.nodes.diagnostics import status_name, values_of
 from nmpc_ros.nodes.markers import read_obstacles
 from nmpc_ros.nodes.messages import read_plan
 from nmpc_ros.nodes.sensors import sensor_of
+from nmpc_ros.records.recording import empty_recording
+from nmpc_ros.records.run_folder import exit_status, save_run, verdict
 from nmpc_ros.robots.registry import find_robot
-from nmpc_ros.sim.closed_loop import empty_recording
-from nmpc_ros.sim.run_folder import exit_status, save_run, verdict
-from nmpc_ros.sim.scenario import load_scenario
+from nmpc_ros.scenario.load import load_scenario
 
 _LONGEST = 3600.0  # s of an open-ended run, which bounds its memory
 _TRUTH = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)

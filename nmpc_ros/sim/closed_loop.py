@@ -7,17 +7,13 @@ import math
 from collections.abc import Callable
 
 from nmpc_ros.control.controller import Controller
-from nmpc_ros.sim.recording import Recording
-from nmpc_ros.sim.scenario import Scenario
+from nmpc_ros.records.recording import Recording, empty_recording
+from nmpc_ros.scenario.load import Scenario
 from nmpc_ros.sim.simulator import Simulator
 from nmpc_ros.world.scan import Scan
 from nmpc_ros.world.world import World
 
 _log = logging.getLogger(__name__)
-
-
-def empty_recording(scenario: Scenario) -> Recording:
-    return Recording(scenario.controller, scenario.obstacles.fixed, scenario.simulator.ellipses)
 
 
 class ClosedLoop:

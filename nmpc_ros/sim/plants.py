@@ -12,10 +12,10 @@ import numpy as np
 from scipy.integrate import odeint
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.physics.scene import Scene
 from nmpc_ros.robots.odometry import Odometry, wrapped
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import Robot
+from nmpc_ros.sim.physics.scene import Scene
 from nmpc_ros.sim.unstable_plants import PendulumPlant, QuadrotorPlant
 
 

@@ -9,14 +9,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.physics.command_hold import CommandHold
-from nmpc_ros.physics.mujoco_plant import MujocoPlant
 from nmpc_ros.robots.odometry import Odometry, wrapped
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import GroundRobot
+from nmpc_ros.scenario.simulator_settings import SimulatorSettings
 from nmpc_ros.sim.lidar import cast
+from nmpc_ros.sim.physics.command_hold import CommandHold
+from nmpc_ros.sim.physics.mujoco_plant import MujocoPlant
+from nmpc_ros.sim.physics.scene import scene_of
 from nmpc_ros.sim.plants import Plant, make_plant
-from nmpc_ros.sim.simulator_settings import SimulatorSettings
 from nmpc_ros.world.ellipse import Ellipse
 
 
@@ -30,7 +31,7 @@ class Simulator:
         engine: str = "builtin",
         fixed: Sequence[Ellipse] = (),
     ) -> None:
-        self.settings, scene = settings, settings.scene(fixed)
+        self.settings, scene = settings, scene_of(settings, fixed)
         self.plant: Plant = (
             MujocoPlant(scene)
             if engine == "mujoco"

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.scenario.simulator_settings import SimulatorSettings
 from nmpc_ros.world.ellipse import Ellipse
 
 _CORNERS = 48
@@ -22,6 +23,15 @@ class Scene(NamedTuple):
     @property
     def obstacle_height(self) -> float:
         return 0.5 if self.floor == 0 else 3.0 - self.floor
+
+
+def scene_of(plant: SimulatorSettings, fixed: Sequence[Ellipse]) -> Scene:
+    names = plant.varied.get("start", {}).get("columns", ("x", "y", "yaw"))
+    fields = dict(zip(names, plant.start, strict=False))
+    if "angle" in names:
+        fields["pitch"] = fields.pop("angle", math.pi)
+    start = Odometry(0.0, 0.0, 0.0, 0.0)._replace(**fields)
+    return Scene(plant.robot, start, plant.mass_factor, plant.floor, [*fixed, *plant.ellipses])
 
 
 def outline(ellipse: Ellipse) -> list[tuple[float, float]]:

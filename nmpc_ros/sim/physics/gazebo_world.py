@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from nmpc_ros.physics.scene import Scene, outline
-from nmpc_ros.physics.urdf import Urdf, child
 from nmpc_ros.settings.share import share_folder
+from nmpc_ros.sim.physics.scene import Scene, outline
+from nmpc_ros.sim.physics.urdf import Urdf, child
 from nmpc_ros.world.ellipse import Ellipse
 
 WORLD = "nmpc"

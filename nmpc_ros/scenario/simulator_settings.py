@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from nmpc_ros.physics.scene import Scene
-from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.settings.declare import setting, variations
 from nmpc_ros.world.ellipse import Ellipse
 from nmpc_ros.world.scan import MOST_RANGES
@@ -94,14 +92,6 @@ class SimulatorSettings:
     def ellipses(self) -> list[Ellipse]:
         """Where the things are when the robot first moves."""
         return [Ellipse(*self.things[i : i + 7]) for i in range(0, len(self.things), 7)]
-
-    def scene(self, fixed: Sequence[Ellipse]) -> Scene:
-        names = self.varied.get("start", {}).get("columns", ("x", "y", "yaw"))
-        fields = dict(zip(names, self.start, strict=False))
-        if "angle" in names:
-            fields["pitch"] = fields.pop("angle", math.pi)
-        start = Odometry(0.0, 0.0, 0.0, 0.0)._replace(**fields)
-        return Scene(self.robot, start, self.mass_factor, self.floor, [*fixed, *self.ellipses])
 
 
 _OF_BASES = dict.fromkeys(("lag", "wheelbase", "steering_offset"))

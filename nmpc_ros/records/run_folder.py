@@ -15,10 +15,10 @@ import numpy as np
 from nmpc_ros.arrays import Array
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.errors import InputError
+from nmpc_ros.records.recording import Recording
 from nmpc_ros.robots.registry import find_robot
+from nmpc_ros.scenario.load import Scenario
 from nmpc_ros.settings.files import write_parameter_file
-from nmpc_ros.sim.recording import Recording
-from nmpc_ros.sim.scenario import Scenario
 
 
 def open_run_folder(chosen: str, scenario: Scenario) -> Path:
@@ -68,7 +68,7 @@ def trajectory(recording: Recording, settings: ControllerSettings) -> dict[str, 
 
 
 def save_run(folder: Path, scenario: Scenario, recording: Recording) -> dict[str, Any]:
-    from nmpc_ros.sim.report import draw_report  # matplotlib is slow to import
+    from nmpc_ros.records.report import draw_report  # matplotlib is slow to import
 
     columns, summary = trajectory(recording, scenario.controller), recording.summary()
     write_run(folder, columns, summary, "%.6f")

@@ -11,8 +11,8 @@ from nmpc_ros.errors import InputError
 from nmpc_ros.nodes.base import NEWEST, BaseNode
 from nmpc_ros.nodes.messages import header
 from nmpc_ros.nodes.sensors import sensor_of
-from nmpc_ros.physics.urdf import Urdf
 from nmpc_ros.robots.registry import find_robot
+from nmpc_ros.sim.physics.urdf import Urdf
 
 _PERIOD = 0.04  # s
 _KINDS = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "sphere": Marker.SPHERE}

@@ -18,9 +18,9 @@ from nmpc_ros.nodes.messages import header, time_message
 from nmpc_ros.nodes.sensors import sensor_of
 from nmpc_ros.nodes.tunable import NODE_OPTIONS, TunableNode
 from nmpc_ros.robots.registry import find_robot
-from nmpc_ros.sim.scenario import load_scenario
+from nmpc_ros.scenario.load import load_scenario
+from nmpc_ros.scenario.simulator_settings import ENGINES, SimulatorSettings, simulator_defaults
 from nmpc_ros.sim.simulator import Simulator
-from nmpc_ros.sim.simulator_settings import ENGINES, SimulatorSettings, simulator_defaults
 from nmpc_ros.world.ellipse import Ellipse
 
 

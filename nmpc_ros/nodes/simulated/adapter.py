@@ -12,14 +12,14 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from nmpc_ros.errors import InputError
 from nmpc_ros.nodes.base import NEWEST
-from nmpc_ros.nodes.gazebo_starter import GazeboStarter
 from nmpc_ros.nodes.sensors import sensor_of
+from nmpc_ros.nodes.simulated.gazebo_starter import GazeboStarter
 from nmpc_ros.nodes.tunable import NODE_OPTIONS, TunableNode
-from nmpc_ros.physics.adapters import make_adapter
-from nmpc_ros.physics.command_hold import CommandHold
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.settings.declare import setting
+from nmpc_ros.sim.physics.adapters import make_adapter
+from nmpc_ros.sim.physics.command_hold import CommandHold
 
 _WATCH_PERIOD, _OLDEST = 0.02, 0.1  # s
 

@@ -9,7 +9,7 @@ from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 
 from nmpc_ros.nodes.base import STEADY, BaseNode
-from nmpc_ros.physics.gazebo_world import WORLD
+from nmpc_ros.sim.physics.gazebo_world import WORLD
 
 _RUN = [
     *("gz", "service", "-s", f"/world/{WORLD}/control", "--timeout", "3000"),

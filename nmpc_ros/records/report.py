@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 
 from nmpc_ros.arrays import Array
 from nmpc_ros.navigation.mode import Mode
+from nmpc_ros.records.recording import Recording
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import HoldingRobot
-from nmpc_ros.sim.recording import Recording
-from nmpc_ros.sim.scenario import Scenario
+from nmpc_ros.scenario.load import Scenario
 from nmpc_ros.world.ellipse import Ellipse
 
 _BLUE, _ORANGE, _GREY = "#1f6fb2", "#d9730d", "#666666"

@@ -11,12 +11,11 @@ from typing import Any
 
 from nmpc_ros.control.settings import ControllerSettings, default_settings
 from nmpc_ros.errors import InputError, unknown
-from nmpc_ros.physics.scene import Scene
+from nmpc_ros.scenario.recorder_settings import RecorderSettings
+from nmpc_ros.scenario.simulator_settings import SimulatorSettings, simulator_defaults
 from nmpc_ros.settings.declare import Value, declarations, updated, values
 from nmpc_ros.settings.files import read_parameter_file
 from nmpc_ros.settings.share import share_folder
-from nmpc_ros.sim.recording import RecorderSettings
-from nmpc_ros.sim.simulator_settings import SimulatorSettings, simulator_defaults
 from nmpc_ros.world.world import ObstacleSettings
 
 NODES = ("nmpc_controller", "obstacle_node", "simulator", "recorder")
@@ -32,10 +31,6 @@ class Scenario:
     obstacles: ObstacleSettings
     simulator: SimulatorSettings
     recorder: RecorderSettings
-
-    @property
-    def scene(self) -> Scene:
-        return self.simulator.scene(self.obstacles.fixed)
 
     @property
     def parameters(self) -> dict[str, dict[str, Value]]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,18 +16,13 @@ from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import HoldingRobot
-from nmpc_ros.settings.declare import setting
+from nmpc_ros.scenario.load import Scenario
 from nmpc_ros.world.ellipse import Ellipse, Obstacle
 from nmpc_ros.world.world import MOST_OBSTACLES
 
 _AT_REST = 0.01  # m/s and rad/s
 # The controller judges arrival on its estimate, so the truth is given half as much room again.
 _TRUE_TOLERANCE = 1.5
-
-
-@dataclass(frozen=True)
-class RecorderSettings:
-    duration: float = setting(30.0, "s", "A run ends here at the latest", within=(0.1, 3600))
 
 
 class Sample(NamedTuple):
@@ -147,6 +141,10 @@ class Recording:
         to_go = "" if distance is None else f", {distance:.1f} m to go"
         state = self.latest.headline
         return f"{self.elapsed:4.1f} s  at ({truth.x:.2f}, {truth.y:.2f}){to_go}, {state}"
+
+
+def empty_recording(scenario: Scenario) -> Recording:
+    return Recording(scenario.controller, scenario.obstacles.fixed, scenario.simulator.ellipses)
 
 
 def _least_distance(point: complex, ellipses: Sequence[Ellipse]) -> float:

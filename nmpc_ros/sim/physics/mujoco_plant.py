@@ -10,11 +10,11 @@ from xml.etree import ElementTree
 import numpy as np
 
 from nmpc_ros.errors import InputError
-from nmpc_ros.physics.adapters import make_adapter
-from nmpc_ros.physics.scene import Scene, outline
-from nmpc_ros.physics.urdf import Urdf, numbers
 from nmpc_ros.robots.odometry import Odometry, angles_of, quaternion_of
 from nmpc_ros.robots.registry import find_robot
+from nmpc_ros.sim.physics.adapters import make_adapter
+from nmpc_ros.sim.physics.scene import Scene, outline
+from nmpc_ros.sim.physics.urdf import Urdf, numbers
 
 _STEP = 0.001  # s
 _SERVOS = {"position": (30.0, 1.2), "velocity": (0.0, 1.0)}  # stiffness and damping

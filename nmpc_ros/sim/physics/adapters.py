@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nmpc_ros.physics.urdf import Urdf, child, numbers
 from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.sim.physics.urdf import Urdf, child, numbers
 
 _RATE_GAINS = np.array([18.0, 18.0, 6.0])  # 1/s
 _ABSURD_RATE = 25.0  # rad/s; Gazebo's odometry reports hundreds where its angles wrap

@@ -1,0 +1,1 @@
+"""What is kept of a run: its recording, its folder and its picture."""

@@ -1,0 +1,1 @@
+"""The parameters of all the nodes, from files and overrides."""
