@@ -74,7 +74,7 @@ OWN = {
     "quadrotor": {"limits.thrust": (10.2, {}), "limits.tilt": (0.05, {}), "step_within": (0, {})},
     "cart_pendulum": {"limits.travel": (2, {}), "schedule": ([1, 0], {})},
 }
-IN_THE_NODE = {"sensor_frame", "sensor_pose"}  # test_bringup.py moves these
+IN_THE_NODE = {"sensor_frame", "sensor_pose"}  # test_robot_set_up.py moves these
 
 
 def live(settings):

@@ -16,7 +16,7 @@ from nmpc_ros.records.run_folder import trajectory
 from nmpc_ros.scenario.load import load_scenario
 from nmpc_ros.sim.closed_loop import ClosedLoop
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 NMPC = [sys.executable, "-m", "nmpc_ros"]
 needs_two_threads = pytest.mark.skipif(available_threads() < 2, reason="needs two cores")
 
