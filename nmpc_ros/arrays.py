@@ -12,3 +12,7 @@ Tensor = Annotated[Array, np.float64, 3]
 Tensor4 = Annotated[Array, np.float64, 4]
 Indices = Annotated[NDArray[np.int64], np.int64, 1]
 IndexMatrix = Annotated[NDArray[np.int64], np.int64, 2]
+# Grids are large, so their cells are small.
+Bytes = NDArray[np.int8]
+ByteMatrix = Annotated[Bytes, np.int8, 2]
+SingleMatrix = Annotated[NDArray[np.float32], np.float32, 2]

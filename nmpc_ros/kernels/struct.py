@@ -23,7 +23,7 @@ from numba.extending import (
 
 from nmpc_ros.kernels.routine import WORD, Routine, routine_type
 
-_DTYPES = {name: np.dtype(name) for name in ("float64", "int64")}
+_DTYPES = {name: np.dtype(name) for name in ("float64", "float32", "int64", "int32", "int8")}
 
 
 @dataclass(frozen=True)
@@ -158,13 +158,14 @@ def _lower_read(context: Any, builder: Any, struct_type: StructType, table: Any,
 
 def _array(context: Any, builder: Any, array_type: Any, words: list[Any]) -> Any:
     address, *shape = words
-    strides = [WORD(8)]
+    itemsize = WORD(_DTYPES[array_type.dtype.name].itemsize)
+    strides = [itemsize]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(array_type)(context, builder)
     data = builder.inttoptr(address, ir.PointerType(context.get_data_type(array_type.dtype)))
     context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=WORD(8), meminfo=None
+        array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None
     )
     return array._getvalue()
 
