@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from nmpc_ros.arrays import Array
 from nmpc_ros.errors import InputError
 from nmpc_ros.navigation.route import MOST_PATH_POINTS, Route
+from nmpc_ros.robots.body import Body
 from nmpc_ros.settings.declare import setting, unnamed_group, variations
 
 _POINTS = {"columns": ("x", "y"), "within": (-1e7, 1e7)}
@@ -77,6 +79,10 @@ class NavigationSettings:
         heading = {"yaw": float(route.yaws[-1])}
         later = [(t, _route(dict(zip(names, row, strict=True)) | heading)) for t, *row in rows]
         return replace(route, later=tuple(later))
+
+    @cached_property
+    def body(self) -> Body:
+        return Body(self.discs, self.radius)
 
     @property
     def discs(self) -> Array:
