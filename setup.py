@@ -25,6 +25,7 @@ setup(
         "numba>=0.60",
         "numpy>=1.24",
         "osqp>=1.0",
+        "pillow>=8.0",
         "pyyaml>=5.4",
         "scipy>=1.11",
     ],
