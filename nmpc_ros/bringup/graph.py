@@ -94,6 +94,8 @@ def describe(scenario_name: str, arguments: Mapping[str, str]) -> list[Process]:
             processes += gazebo_processes(scenario, folder, namespace, gui)
         elif simulated:
             plant = ["--engine", sim, "--scenario", str(folder / "parameters.yaml")]
+            # Or the run's duration would pass while they start.
+            plant += [f"--expect={name}" for name in ("recorder", *(p.name for p in processes[1:]))]
             processes.append(
                 node("simulator", "simulated.simulator", arguments=["--wait-for-recorder", *plant])
             )

@@ -15,7 +15,8 @@ from nmpc_ros.bringup.process import Process
 from nmpc_ros.settings.files import write_parameter_file
 
 INTERRUPTED = 130
-_PATIENCE = 15.0  # s for a process to wind down; the recorder still has its report to draw
+_CONTROLLER_PATIENCE = 15.0  # s for it to wind down
+_PATIENCE = 120.0  # s for the others; the recorder still has its report to draw, at a low priority
 _PR_SET_PDEATHSIG = 1
 
 
@@ -42,8 +43,8 @@ def run_graph(processes: list[Process]) -> int:
             return INTERRUPTED
         finally:
             # The controller goes first, so that its stop command still has listeners.
-            _stop(children[:1])
-            _stop(children[1:])
+            _stop(children[:1], _CONTROLLER_PATIENCE)
+            _stop(children[1:], _PATIENCE)
 
 
 def _start(process: Process, folder: Path) -> subprocess.Popen[bytes]:
@@ -68,12 +69,12 @@ def _end_with_parent() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
-def _stop(children: list[subprocess.Popen[bytes]]) -> None:
+def _stop(children: list[subprocess.Popen[bytes]], patience: float) -> None:
     for child in children:
         child.terminate()
     for child in children:
         try:
-            child.wait(_PATIENCE)
+            child.wait(patience)
         except subprocess.TimeoutExpired:
             child.kill()
             child.wait()

@@ -15,6 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
 from nmpc_ros.nodes.interrupt import Interrupt
+from nmpc_ros.nodes.lockstep import ClockHold
 
 # A best-effort subscriber connects to reliable publishers as well.
 ANY_PUBLISHER = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -25,6 +26,11 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 class BaseNode(Node):
     exit_status: int | None = None  # set it to end the process
+    always_holds_clock = True  # the simulator's clock waits for it from its start to its end
+
+    @property
+    def uses_sim_time(self) -> bool:
+        return bool(self.get_parameter("use_sim_time").value)
 
     def now(self) -> float:
         return float(self.get_clock().now().nanoseconds * 1e-9)
@@ -64,6 +70,8 @@ def spin(make_node: Callable[[list[str]], BaseNode]) -> int:
         with Interrupt.exiting_at_once(False):
             try:
                 node.start()
+                if node.always_holds_clock and node.uses_sim_time:
+                    ClockHold(node)
                 while not Interrupt.requested and node.exit_status is None:
                     executor.spin_once(timeout_sec=0.1)
             finally:

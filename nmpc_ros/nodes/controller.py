@@ -19,6 +19,7 @@ from nmpc_ros.nodes.collector import collect_if_due, hold_collector
 from nmpc_ros.nodes.control_loop import ControlLoop
 from nmpc_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics
 from nmpc_ros.nodes.interrupt import Interrupt
+from nmpc_ros.nodes.lockstep import ClockHold
 from nmpc_ros.nodes.scheduling import claim_processor
 from nmpc_ros.nodes.tunable import NODE_OPTIONS, TunableNode
 
@@ -35,13 +36,14 @@ _REPORT_PERIOD = 0.08  # s, the least between two reports of the same state
 
 class ControllerNode(LifecycleNode, TunableNode):
     settings: ControllerSettings
+    always_holds_clock = False  # only while active: compiling may take minutes
 
     def __init__(self, **options: Any) -> None:
         super().__init__("nmpc_controller", **NODE_OPTIONS, **options)
         self.declare_settings(default_settings)
         self._loop: ControlLoop | None = None
         self._cycle_timer: Any = None
-        self._processor = ExitStack()
+        self._while_active = ExitStack()
         self._fault = ""  # why the node is not active, where that was not asked for
         self._last_report = -math.inf
         self._last_mode: Mode | None = None
@@ -62,7 +64,8 @@ class ControllerNode(LifecycleNode, TunableNode):
         started = time.perf_counter()
         try:
             with Interrupt.exiting_at_once():
-                self._loop = ControlLoop(self, Controller(self.settings), self._cycle)
+                controller = Controller(self.settings, real_time=not self.uses_sim_time)
+                self._loop = ControlLoop(self, controller, self._cycle)
         except Exception as error:  # rclpy would swallow it without a word
             self._record_fault("cannot configure", error)
             return TransitionCallbackReturn.FAILURE
@@ -76,15 +79,18 @@ class ControllerNode(LifecycleNode, TunableNode):
         self._loop.start()
         self._loop.warn(
             "processor",
-            claim_processor(self._processor, self.settings.priority, self.settings.cpus),
+            claim_processor(self._while_active, self.settings.priority, self.settings.cpus),
         )
         self._fault, self._last_mode = "", None
         self._cycle_timer = self.create_timer(self.settings.period, self._loop.on_timer)
-        hold_collector(self._processor)
+        if self.uses_sim_time:
+            self._while_active.callback(ClockHold(self).close)
+        hold_collector(self._while_active)
         return _SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
         self._halt()
+        self._report_standby()
         return _SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -122,7 +128,7 @@ class ControllerNode(LifecycleNode, TunableNode):
             self._cycle_timer = None
         if self._loop is not None:
             self._loop.stop()
-        self._processor.close()
+        self._while_active.close()
 
     def _release(self) -> None:
         self._halt()

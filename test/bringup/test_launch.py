@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -10,27 +11,31 @@ import pytest
 pytest.importorskip("rclpy", reason="needs ROS 2 or the [ros] wheels")
 
 from geometry_msgs.msg import Twist
-from ros_support import children_of, is_alive, launched
+from nav_msgs.msg import Odometry
+from ros_support import HANG, children_of, is_alive, launched, params_file
 from support import NMPC, assert_passes_like_the_thesis, nmpc, read_run, thorough
 
+from nmpc_ros.nodes.lockstep import ClockHold
+from nmpc_ros.nodes.messages import seconds as seconds_of
 
+
+# No computer keeps up with a pace of 100, so there the clock waits for the nodes at every step.
 @pytest.mark.parametrize(
-    ("scenario", "avoidance", "sim_time"),
+    ("scenario", "avoidance", "pace"),
     [
-        ("summit_avoidance", "ellipse", False),
-        ("summit_avoidance", "potential", True),
-        thorough("summit_two_obstacles", "ellipse", True),
-        thorough("summit_two_obstacles", "potential", False),
+        ("summit_avoidance", "ellipse", 1),
+        ("summit_avoidance", "potential", 100),
+        thorough("summit_two_obstacles", "ellipse", 100),
+        thorough("summit_two_obstacles", "potential", 1),
     ],
 )
-def test_the_thesis_scenarios(launch, tmp_path, scenario, avoidance, sim_time):
+def test_the_thesis_scenarios(launch, tmp_path, scenario, avoidance, pace):
     goal, centres, seconds = (
         (13, [5], 12) if scenario == "summit_avoidance" else (15, [5, 10.5], 14)
     )
-    (tmp_path / "mode.yaml").write_text(f"/**: {{ros__parameters: {{avoidance: {avoidance}}}}}")
-    command = launch(scenario, "params_file:=mode.yaml", f"use_sim_time:={sim_time}")
+    command = launch(scenario, params_file(tmp_path, avoidance=avoidance, pace=pace))
     with launched(command, tmp_path) as process:
-        assert process.wait(180) == 0, (tmp_path / "log").read_text()
+        assert process.wait(HANG) == 0, (tmp_path / "log").read_text()
     run, summary = read_run(tmp_path / "run")
     assert_passes_like_the_thesis(run, summary, goal, centres, seconds)
     assert (np.abs(run["y"][run["x"] < 8]).max() > 0.85) == (avoidance == "potential")
@@ -45,19 +50,28 @@ def test_other_solvers_drive_through_the_node(launch, tmp_path, solver):
     if solver == "cmsc":
         pytest.importorskip("cyipopt")
     with launched(launch("summit_avoidance", f"solver:={solver}"), tmp_path) as process:
-        assert process.wait(180) == 0, (tmp_path / "log").read_text()
+        assert process.wait(HANG) == 0, (tmp_path / "log").read_text()
     summary = json.loads((tmp_path / "run/summary.json").read_text())
     assert summary["reached"]
     assert summary["min_clearance"] > 0.05
 
 
-def test_ctrl_c_while_driving_leaves_a_stop_a_record_and_no_process(launch, bench, tmp_path):
-    twists = bench.listen(Twist, "cmd_vel")
-    with launched(launch("summit_avoidance"), tmp_path) as process:
-        bench.until(lambda: twists and twists[-1].linear.x > 1, 120)
+@pytest.mark.parametrize("use_sim_time", [True, False])
+def test_ctrl_c_while_driving_leaves_a_stop_a_record_and_no_process(
+    launch, bench, tmp_path, use_sim_time
+):
+    """On the wall clock it may stop and go as it likes: it only has to get under way."""
+    twists, odometry = bench.listen(Twist, "cmd_vel"), bench.listen(Odometry, "odom")
+    patient = {"odometry_timeout": 10, "obstacle_timeout": 60, "command_timeout": 60}
+    endless = params_file(tmp_path, goal=[5000, 0], duration=3600, **patient)
+    command, started = launch("summit_avoidance", endless, use_sim_time=use_sim_time), time.time()
+    with launched(command, tmp_path) as process:
+        bench.wait(lambda: odometry and odometry[-1].pose.pose.position.x > 0.5)
+        bench.wait(lambda: twists and twists[-1].linear.x > (1 if use_sim_time else 0))
         children = children_of(process)
         os.killpg(process.pid, signal.SIGINT)
-        bench.until(lambda: process.poll() is not None and twists[-1] == Twist(), 60)
+        bench.wait(lambda: process.poll() is not None and twists[-1] == Twist())
+    assert (started < seconds_of(odometry[-1].header.stamp) < time.time()) != use_sim_time
     assert len(children) == 4
     assert not any(map(is_alive, children.values()))
     assert "Traceback" not in (tmp_path / "log").read_text()
@@ -68,7 +82,7 @@ def test_ctrl_c_while_compiling_is_as_clean(launch, bench, tmp_path):
     with launched(
         launch("summit_avoidance"), tmp_path, NMPC_CACHE_DIR=tmp_path / "cache"
     ) as process:
-        bench.until(lambda: "compiled" in (tmp_path / "log").read_text(), 60)
+        bench.wait(lambda: "compiled" in (tmp_path / "log").read_text())
         children = children_of(process)
     assert not any(map(is_alive, children.values()))
     assert "Traceback" not in (tmp_path / "log").read_text()
@@ -78,11 +92,15 @@ def test_ctrl_c_while_compiling_is_as_clean(launch, bench, tmp_path):
 def test_a_deactivated_controller_is_reported_and_the_missed_goal_fails_the_launch(
     launch, bench, tmp_path
 ):
-    (tmp_path / "short.yaml").write_text("recorder: {ros__parameters: {duration: 5}}")
-    with launched(launch("summit_avoidance", "params_file:=short.yaml"), tmp_path) as process:
-        bench.until(lambda: "to go, driving" in (tmp_path / "log").read_text(), 120)
+    hold = ClockHold(bench.probe)  # so that the run cannot end before the test has had its turn
+    command = launch("summit_avoidance", params_file(tmp_path, duration=5))
+    with launched(command, tmp_path) as process:
+        assert bench.lifecycle_state() == "active"
+        bench.wait(lambda: "to go, driving" in (tmp_path / "log").read_text())
         assert bench.transition("deactivate")
-        assert process.wait(60) == 1
+        bench.wait(lambda: bench.status()["state"] == "inactive")
+        hold.close()
+        assert process.wait(HANG) == 1
     assert "the controller is inactive" in (tmp_path / "log").read_text()
     assert "did not reach" in (tmp_path / "log").read_text()
 
@@ -90,10 +108,10 @@ def test_a_deactivated_controller_is_reported_and_the_missed_goal_fails_the_laun
 def test_the_nodes_do_not_outlive_a_killed_launcher(bench, tmp_path):
     command = [*NMPC, "launch", "robot", f"namespace:={bench.namespace}"]
     with launched(command, tmp_path) as process:
-        bench.until(lambda: bench.status()["state"] == "idle", 120)
+        bench.wait(lambda: bench.status()["state"] == "idle")
         children = children_of(process)
         process.kill()
-        bench.until(lambda: not any(map(is_alive, children.values())))
+        bench.wait(lambda: not any(map(is_alive, children.values())))
     assert len(children) == 2
 
 

@@ -9,7 +9,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2 or the [ros] wheels")
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
-from ros_support import launched
+from ros_support import HANG, launched
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from support import assert_balances, assert_settles, read_run
@@ -36,11 +36,9 @@ def run_in(sim, command, folder):
     elif not (shutil.which("gz") and find_bridge()):
         pytest.skip("needs Gazebo Harmonic and ros_gz_bridge")
     with launched([*command, f"sim:={sim}", "gui:=false"], folder, GZ_IP="127.0.0.1") as process:
-        assert process.wait(240) == 0, (folder / "log").read_text()
+        assert process.wait(HANG) == 0, (folder / "log").read_text()
     assert "Traceback" not in (folder / "log").read_text()
-    run, summary = read_run(folder / "run")
-    # A pause of the computer makes a solve late, which is no fault of the physics.
-    return run, summary | {"failures": 0}
+    return read_run(folder / "run")
 
 
 @pytest.mark.parametrize("sim", ["mujoco", "gazebo"])

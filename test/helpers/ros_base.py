@@ -1,16 +1,14 @@
 """A differential drive as a stranger's driver would offer it, whose messages a test can spoil."""
 
-import time
 from array import array
 
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
-from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 
 from nmpc_ros.nodes.controller import ControllerNode
-from nmpc_ros.nodes.messages import header, odometry_message, time_message
+from nmpc_ros.nodes.messages import header, odometry_message
 from nmpc_ros.nodes.obstacles import ObstacleNode
 from nmpc_ros.scenario.simulator_settings import simulator_defaults
 from nmpc_ros.settings.declare import updated
@@ -18,11 +16,10 @@ from nmpc_ros.sim.simulator import Simulator
 
 
 class Base:
-    """Best effort throughout. With a `pace`, it is the source of /clock."""
+    """Best effort throughout, on the bench's clock."""
 
-    def __init__(self, bench, pace=None, prefix="", **settings):
-        self.pace, self._wall = pace, time.time()
-        self.now = self._scanned = self._wall if pace is None else 100.0
+    def __init__(self, bench, prefix="", **settings):
+        self._bench = bench
         self._settings = updated(simulator_defaults({"robot": "diff_drive"}), settings)
         self.rewind(0)
         self.spoil_odometry = self.spoil_scan = lambda message: [message]
@@ -31,9 +28,12 @@ class Base:
         self._odometry = probe.create_publisher(Odometry, f"{prefix}odom", qos)
         if self._settings.laser.beams:
             self._scans = probe.create_publisher(LaserScan, f"{prefix}scan", qos)
-        self._clock = probe.create_publisher(Clock, "/clock", 10)
         probe.create_subscription(Twist, f"{prefix}cmd_vel", self._on_twist, 50)
         probe.create_timer(0.01, self._tick)
+
+    @property
+    def now(self):
+        return self._bench.now
 
     @property
     def speed(self):
@@ -42,7 +42,7 @@ class Base:
 
     def rewind(self, seconds):
         """As when a simulator is reset."""
-        self.now = self._scanned = self.now - seconds
+        self._bench.now = self._scanned = self.now - seconds
         self._simulator = Simulator(self._settings, self.now)
         self.truth = self._simulator.advance(self.now)
         self.track = []
@@ -52,17 +52,11 @@ class Base:
         self._simulator.send(self.now, [twist.linear.x, twist.angular.z])
 
     def _tick(self):
-        before, self._wall = self._wall, time.time()
-        if self.pace == 0:
-            return
-        self.now += (self.pace or 1) * (self._wall - before)
-        if self.pace:
-            self._clock.publish(Clock(clock=time_message(self.now)))
         self.truth = self._simulator.advance(self.now)
         self.track.append(self.truth)
         for message in self.spoil_odometry(odometry_message(self.truth, "odom")):
             self._odometry.publish(message)
-        if self._settings.laser.beams and self.now >= self._scanned + 0.09:
+        if self._settings.laser.beams and self.now >= self._scanned + 0.095:
             self._scanned, laser = self.now, self._settings.laser
             scan = LaserScan(header=header(self.now, "base_link"), range_max=laser.reach)
             scan.angle_min, scan.angle_increment = laser.angles
@@ -71,12 +65,10 @@ class Base:
                 self._scans.publish(message)
 
 
-def start_nodes(bench, use_sim_time=False, space="", **parameters):
+def start_nodes(bench, space="", **parameters):
     """The controller of a differential drive, active, and the obstacle node."""
-    shared = {"use_sim_time": use_sim_time, "space": space}
-    controller = bench.add(
-        ControllerNode, **{"robot": "diff_drive", "autostart": True, **parameters}, **shared
-    )
+    parameters = {"robot": "diff_drive", "autostart": True, **parameters}
+    controller = bench.add(ControllerNode, space, **parameters)
     controller.start()
-    bench.add(ObstacleNode, **shared)
+    bench.add(ObstacleNode, space)
     return controller

@@ -1,6 +1,8 @@
 """Real rclpy nodes on real DDS, each test in a namespace of its own."""
 
 import itertools
+import json
+import math
 import os
 import shutil
 import signal
@@ -17,29 +19,41 @@ rclpy = pytest.importorskip("rclpy", reason="needs ROS 2 or the [ros] wheels")
 from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
 from lifecycle_msgs.srv import ChangeState, GetState  # noqa: E402
 from rcl_interfaces.srv import GetParameters, SetParameters  # noqa: E402
-from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.executors import SingleThreadedExecutor, TimeoutException  # noqa: E402
 from rclpy.parameter import Parameter, parameter_value_to_python  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
+from rosgraph_msgs.msg import Clock  # noqa: E402
 from support import environment  # noqa: E402
 
+from nmpc_ros.nodes.messages import time_message  # noqa: E402
+from nmpc_ros.nodes.simulated.clock import RollCall  # noqa: E402
+
+HANG = 600.0  # s of wall time: only a guard, which no computer should be slow enough to meet
 _numbers = itertools.count()
 
 
 class Bench:
-    """The nodes under test and a probe that talks to them, spun in turn on one thread."""
+    """The nodes under test and a probe that talks to them, on one thread and a simulated clock.
+
+    `until` and `spin` move the clock, a `tick` at a time, and only when no node has anything left
+    to do, whatever its topics. It stands during all else. `wait` is for what takes wall time.
+    """
 
     def __init__(self):
         self.context = rclpy.Context()
         rclpy.init(context=self.context, signal_handler_options=SignalHandlerOptions.NO)
         self.namespace = f"test_{os.getpid()}_{next(_numbers)}"
+        self.now, self.tick = 100.0, 0.01
         self._executor = SingleThreadedExecutor(context=self.context)
         self._nodes, self._clients, self._strangers = [], {}, []
         self.probe = self.add(lambda **options: rclpy.create_node("probe", **options))
         self.received = defaultdict(list)
         self._statuses = {}
         self.probe.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
+        self._clock = self._roll = None  # until it first moves, since a launch may bring its own
 
     def add(self, kind, space="", **parameters):
+        parameters = {"use_sim_time": True, **parameters}
         overrides = [Parameter(n.replace("__", "."), value=v) for n, v in parameters.items()]
         namespace = f"{self.namespace}/{space}".rstrip("/")
         node = kind(context=self.context, namespace=namespace, parameter_overrides=overrides)
@@ -77,18 +91,73 @@ class Bench:
 
     def publisher(self, kind, topic, qos=10, listeners=1):
         publisher = self.probe.create_publisher(kind, topic, qos)
-        self.until(lambda: publisher.get_subscription_count() >= listeners)
+        self.wait(lambda: publisher.get_subscription_count() >= listeners)
         return publisher
 
     def until(self, condition, seconds=20.0):
-        deadline = time.monotonic() + seconds
+        """Move the clock until `condition` holds, which must be within so many of its seconds."""
+        end, hang = self.now + seconds, time.monotonic() + HANG
+        self._settle()
         while not condition():
-            assert time.monotonic() < deadline, f"timed out; diagnostics: {self._statuses}"
-            self._executor.spin_once(timeout_sec=0.01)
+            assert self.now < end, f"not within {seconds} s; diagnostics: {self._statuses}"
+            assert time.monotonic() < hang, f"hung; diagnostics: {self._statuses}"
+            self._step()
 
     def spin(self, seconds):
+        end = self.now + seconds - self.tick / 2
+        self.until(lambda: self.now > end, math.inf)
+
+    def wait(self, condition):
+        """With the clock standing: for discovery, another process, or a node on the wall clock."""
+        hang = time.monotonic() + HANG
+        while not condition():
+            assert time.monotonic() < hang, f"hung; diagnostics: {self._statuses}"
+            self._executor.spin_once(timeout_sec=0.01)
+
+    def pause(self, seconds):
+        """Let at least so much wall time pass, with the clock standing."""
         end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end, seconds + 10)
+        self.wait(lambda: time.monotonic() > end)
+
+    def _step(self):
+        if self._clock is None:
+            self._clock = self.probe.create_publisher(Clock, "/clock", 10)
+            self._roll = RollCall(self.probe)
+        self.now = round(self.now + self.tick, 9)
+        step, hang = Clock(clock=time_message(self.now)), time.monotonic() + HANG
+        while True:  # again if it was lost on a node that is still being discovered
+            self._clock.publish(step)
+            self._settle()
+            if self._all_have(step) and self._other_processes_are_done(step):
+                return
+            assert time.monotonic() < hang, "a node does not hear /clock"
+
+    def _all_have(self, step):
+        clocks = [node.get_clock() for node in self._nodes]
+        return all(c.now().to_msg() == step.clock for c in clocks if c.ros_time_is_active)
+
+    def _other_processes_are_done(self, step):
+        if self._roll.holders() <= {node.get_fully_qualified_name() for node in self._nodes}:
+            return True
+        self._roll.ask(step)
+        repeat = time.monotonic() + 0.1
+        self.wait(lambda: self._roll.is_complete() or time.monotonic() > repeat)
+        self._settle()
+        return self._roll.is_complete()
+
+    def _settle(self):
+        """Run callbacks until none is ready. Within a process, DDS delivers as it publishes."""
+        hang, timeouts = time.monotonic() + HANG, 0
+        while timeouts < 2:  # each pass of the executor ends in one, so two mean an empty pass
+            assert time.monotonic() < hang, "the nodes never come to rest"
+            try:
+                handler, _, _ = self._executor.wait_for_ready_callbacks(timeout_sec=0)
+            except TimeoutException:
+                timeouts += 1
+            else:
+                timeouts = 0
+                handler()
+                handler.result()  # raises what the callback raised
 
     def status(self, node="nmpc_controller"):
         return defaultdict(str, self._statuses.get(f"{self.namespace}/{node}", {}))
@@ -96,9 +165,9 @@ class Bench:
     def call(self, kind, service, request):
         if service not in self._clients:
             self._clients[service] = self.probe.create_client(kind, service)
-            self.until(self._clients[service].service_is_ready, 60)
+            self.wait(self._clients[service].service_is_ready)
         future = self._clients[service].call_async(request)
-        self.until(future.done, 120)
+        self.wait(future.done)
         return future.result()
 
     def transition(self, label):
@@ -152,7 +221,13 @@ def launched(command, folder, **variables):
     finally:
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGINT)
-            process.wait(60)
+            process.wait(HANG)
+
+
+def params_file(folder, **parameters):
+    """The launch argument that gives these to every node."""
+    (folder / "changes.yaml").write_text(json.dumps({"/**": {"ros__parameters": parameters}}))
+    return "params_file:=changes.yaml"
 
 
 def children_of(process):

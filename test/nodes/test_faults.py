@@ -16,6 +16,7 @@ from rclpy.qos import qos_profile_sensor_data
 from ros_base import Base, start_nodes
 from visualization_msgs.msg import Marker, MarkerArray
 
+from nmpc_ros.nodes.base import STEADY
 from nmpc_ros.nodes.messages import path_message
 
 LASER = {"laser.beams": 180, "things": [3, 3, 0.3, 0.3, 0, 0, 0]}
@@ -31,9 +32,9 @@ def assert_arrives(bench, base, goal):
     assert math.dist(base.truth[1:3], goal) < 0.1
 
 
-def cruising(bench, pace=None, **settings):
-    start_nodes(bench, use_sim_time=pace is not None, goal=[500, 0])
-    base = Base(bench, pace, **settings)
+def cruising(bench, **settings):
+    start_nodes(bench, goal=[500, 0])
+    base = Base(bench, **settings)
     bench.until(lambda: base.speed > 0.95)
     return base
 
@@ -47,8 +48,8 @@ def test_quaternions_of_any_sign_and_length_through_laps_with_messages_in_disord
         past.append(copy.copy(message))
         return [message, message, *past[-30:-29]]
 
-    start_nodes(bench, use_sim_time=True)
-    base = Base(bench, pace=2, start=[0, 0, math.pi])
+    start_nodes(bench)
+    base = Base(bench, start=[0, 0, math.pi])
     base.spoil_odometry = spoil
     angles = np.linspace(0, 2 * math.tau, 200)
     laps = zip(-0.8 * np.sin(angles), 0.8 * np.cos(angles) - 0.8, angles + math.pi, strict=True)
@@ -128,20 +129,20 @@ def test_a_detection_that_is_not_finite_stops_the_robot(bench):
 
 
 def test_a_clock_that_starts_late_pauses_crawls_races_and_jumps_back(bench):
-    start_nodes(bench, use_sim_time=True, goal=[500, 0])
-    base = Base(bench, pace=0, **LASER)
-    bench.spin(0.5)
+    start_nodes(bench, goal=[500, 0])
+    base = Base(bench, **LASER)
+    bench.pause(0.5)
     assert base.commands == []
-    base.pace = 1
     bench.until(lambda: base.speed > 0.95)
-    for pace in (0, 0.2, 3):
-        base.pace = pace
-        bench.spin(0.1)
-        count, since = len(base.commands), base.now
-        bench.spin(1.2)
-        assert len(base.commands) - count == pytest.approx(20 * (base.now - since), 0.2, 1.5)
+    for tick in (0, 0.002, 0.03):
+        bench.tick, count, since = tick, len(base.commands), base.now
+        for _ in range(120):
+            bench.pause(0.01)
+            if tick:
+                bench.spin(tick)
+        assert len(base.commands) - count == pytest.approx(20 * (base.now - since), abs=1)
         assert min(twist.linear.x for _, twist in base.commands[count - 1 :]) > 0.95
-    base.pace = 1
+    bench.tick = 0.01
     base.rewind(50)
     assert bench.set("goal", [1.5, 0.5]).successful
     assert_arrives(bench, base, (1.5, 0.5))
@@ -149,8 +150,8 @@ def test_a_clock_that_starts_late_pauses_crawls_races_and_jumps_back(bench):
 
 @pytest.mark.parametrize("stated", [0.7, 1.3])
 def test_a_long_delay_that_is_misstated(bench, stated):
-    start_nodes(bench, use_sim_time=True, waypoints=[0, 0], goal=[7, 0], delay=0.4 * stated)
-    base = Base(bench, pace=2, start=[0, 0.5, 0], delay=0.4)
+    start_nodes(bench, waypoints=[0, 0], goal=[7, 0], delay=0.4 * stated)
+    base = Base(bench, start=[0, 0.5, 0], delay=0.4)
     assert_arrives(bench, base, (7, 0))
     x, y = np.array(base.track)[:, 1:3].T
     assert y.min() > -0.1
@@ -174,6 +175,9 @@ def test_triggered_by_odometry_it_collects_no_garbage_before_the_command_and_sur
             ring.append(ring)
         return read(*arguments)
 
+    for timer in controller.timers:
+        if timer.clock is STEADY:  # it collects between cycles, once a second of wall time
+            timer.cancel()
     loop._sensor.read = littering
     noting(loop._commands, "send")
     gc.callbacks.append(lambda phase, _: events.append(phase))
@@ -184,7 +188,7 @@ def test_triggered_by_odometry_it_collects_no_garbage_before_the_command_and_sur
     pairs = list(itertools.pairwise(events))
     assert pairs.count(("read", "send")) > 10
     assert pairs.count(("send", "start")) > 10
-    assert pairs.count(("read", "start")) <= 2  # the idle pass of each second, between cycles
+    assert ("read", "start") not in pairs
     base.spoil_odometry = lambda message: []
     says(bench, "stopped", "on odom is")
     bench.until(lambda: base.speed == 0)

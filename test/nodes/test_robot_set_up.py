@@ -94,6 +94,7 @@ def test_a_base_that_wants_another_message_type_is_diagnosed(bench):
     start_nodes(bench)
     stranger = bench.stranger()
     stranger.create_subscription(TwistStamped, "cmd_vel", lambda message: None, 1)
+    bench.wait(lambda: bench.probe.count_subscribers(f"/{bench.namespace}/cmd_vel"))
     bench.until(lambda: "set cmd_vel_type to twist_stamped" in bench.status()["reason"])
 
 
@@ -164,8 +165,8 @@ def test_a_killed_obstacle_node_stops_the_robot(bench, tmp_path):
     (tmp_path / "far.yaml").write_text("nmpc_controller: {ros__parameters: {goal: [500, 0]}}")
     words = ["robot:=diff_drive", "params_file:=far.yaml", f"namespace:={bench.namespace}"]
     base = Base(bench)
-    with launched([*NMPC, "launch", "robot", *words], tmp_path) as process:
-        bench.until(lambda: base.speed > 0.95, 120)
+    with launched([*NMPC, "launch", "robot", "use_sim_time:=true", *words], tmp_path) as process:
+        bench.until(lambda: base.speed > 0.95, math.inf)  # the clock runs while they start
         (victim,) = [pid for line, pid in children_of(process).items() if " obstacles " in line]
         os.kill(victim, signal.SIGKILL)
         bench.until(lambda: base.speed == 0 and "on obstacles is" in bench.status()["reason"])
@@ -180,5 +181,5 @@ def test_two_launches_compile_into_one_cache_at_once(bench, tmp_path):
 
     with launch("one"), launch("two"):
         for name in ("one", "two"):
-            bench.until(lambda n=name: bench.status(f"{n}/nmpc_controller")["state"] == "idle", 180)
+            bench.wait(lambda n=name: bench.status(f"{n}/nmpc_controller")["state"] == "idle")
     assert "compiling" in "".join((tmp_path / n / "log").read_text() for n in ("one", "two"))

@@ -1,21 +1,21 @@
-"""The node `simulator`: the built-in plant, or MuJoCo, in real time."""
+"""The node `simulator`: the built-in plant, or MuJoCo, on its topics."""
 
 from __future__ import annotations
 
 import argparse
-import time
+import math
 from array import array
 from collections.abc import Sequence
 from typing import Any
 
-from rosgraph_msgs.msg import Clock as ClockMessage
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Float64MultiArray
 
 from nmpc_ros.errors import InputError
 from nmpc_ros.nodes.base import STEADY
-from nmpc_ros.nodes.messages import header, time_message
+from nmpc_ros.nodes.messages import header
 from nmpc_ros.nodes.sensors import sensor_of
+from nmpc_ros.nodes.simulated.clock import WaitingClock
 from nmpc_ros.nodes.tunable import NODE_OPTIONS, TunableNode
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.scenario.load import load_scenario
@@ -23,41 +23,52 @@ from nmpc_ros.scenario.simulator_settings import ENGINES, SimulatorSettings, sim
 from nmpc_ros.sim.simulator import Simulator
 from nmpc_ros.world.ellipse import Ellipse
 
+_LEAST_CLOCK_RATE = 50.0  # Hz; the nodes' timers can be no finer than the clock
+
 
 class SimulatorNode(TunableNode):
-    """With `use_sim_time` it is the source of /clock, so its own timer cannot follow that."""
-
     settings: SimulatorSettings
+    always_holds_clock = False
 
     def __init__(
         self,
         wait_for_recorder: bool = False,
         engine: str = "builtin",
         fixed: Sequence[Ellipse] = (),
+        *,
+        owns_clock: bool = False,
+        expected: Sequence[str] = (),
         **options: Any,
     ) -> None:
+        """With `use_sim_time` it follows /clock, or with `owns_clock` is its source.
+
+        That clock starts once the `expected` nodes are there.
+        """
         super().__init__("simulator", **NODE_OPTIONS, **options)
         self.declare_settings(simulator_defaults)
         self._is_waiting = wait_for_recorder
-        self._started = time.monotonic()
-        self._clock_publisher = None
-        if self.get_parameter("use_sim_time").value:
-            self._clock_publisher = self.create_publisher(ClockMessage, "/clock", 10)
+        self._source: WaitingClock | None = None
         self._simulator = Simulator(self.settings, self.now(), engine, fixed)
         self._sensor = sensor = sensor_of(find_robot(self.settings.robot), self.settings.frame)
         self._odometry = self.create_publisher(sensor.kind, sensor.topic, 10)
         self._truth = self.create_publisher(sensor.kind, "ground_truth", 200)
+        # Before the clock's subscription, so that a command is taken before the word to go on.
         self.create_subscription(Float64MultiArray, "command", self._on_command, 10)
-        pace = self.settings.pace if self._clock_publisher else 1.0
-        self.create_timer(1 / (pace * self.settings.rate), self._step, clock=STEADY)
+        self._jobs = [(self.settings.rate, self._measure)]
         if self.settings.laser.beams:
             self._scans = self.create_publisher(LaserScan, "scan", 5)
-            self.create_timer(1 / (pace * self.settings.laser.rate), self._scan, clock=STEADY)
+            self._jobs.append((self.settings.laser.rate, self._scan))
+        if owns_clock and self.uses_sim_time:
+            finest = max(_LEAST_CLOCK_RATE, *(rate for rate, _ in self._jobs))
+            self._step = 1 / (self.settings.rate * math.ceil(finest / self.settings.rate))
+            pace = self.settings.pace
+            self._source = WaitingClock(self, self._step, pace, self._do_what_is_due, expected)
+        else:
+            for rate, job in self._jobs:
+                self.create_timer(1 / rate, job, clock=None if self.uses_sim_time else STEADY)
 
     def now(self) -> float:
-        if self._clock_publisher:
-            return self.settings.pace * (time.monotonic() - self._started)
-        return super().now()
+        return self._source.now if self._source else super().now()
 
     def retune(self, names: set[str]) -> None:
         self._simulator.settings = self.settings
@@ -68,11 +79,14 @@ class SimulatorNode(TunableNode):
         except InputError as error:
             self.complain(error)
 
-    def _step(self) -> None:
-        now = self.now()
-        if self._clock_publisher:
-            self._clock_publisher.publish(ClockMessage(clock=time_message(now)))
-        truth = self._simulator.advance(now)
+    def _do_what_is_due(self) -> None:
+        middle = self.now() + self._step / 2  # so that rounding cannot move a job by a step
+        for rate, job in self._jobs:
+            if math.floor(rate * middle) > math.floor(rate * (middle - self._step)):
+                job()
+
+    def _measure(self) -> None:
+        truth = self._simulator.advance(self.now())
         self._is_waiting = self._is_waiting and not self._truth.get_subscription_count()
         if not self._is_waiting:
             self._odometry.publish(self._sensor.message(self._simulator.sense(truth)))
@@ -92,6 +106,11 @@ def make_node(arguments: list[str]) -> SimulatorNode:
     parser.add_argument("--wait-for-recorder", action="store_true")
     parser.add_argument("--engine", choices=ENGINES, default="builtin")
     parser.add_argument("--scenario", help="a file whose obstacles MuJoCo makes solid")
+    parser.add_argument(
+        "--expect", action="append", default=[], metavar="NODE", help="/clock starts with it"
+    )
     given = parser.parse_args(arguments)
     fixed = load_scenario(given.scenario).obstacles.fixed if given.scenario else []
-    return SimulatorNode(given.wait_for_recorder, given.engine, fixed)
+    return SimulatorNode(
+        given.wait_for_recorder, given.engine, fixed, owns_clock=True, expected=given.expect
+    )
