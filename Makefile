@@ -22,7 +22,7 @@ ISOLATED := env -u ROS_STATIC_PEERS -u ROS_DISCOVERY_SERVER \
 	ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$$((60 + $$$$ % 20)) \
 	$(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
 
-.PHONY: demo test test-offline lint bench docs pins
+.PHONY: demo test lint bench docs pins
 
 demo: $(VENV)/.ready-$(ROS)
 ifeq ($(ROS),none)
@@ -32,13 +32,8 @@ else
 	@$(ISOLATED) $(BIN)/nmpc launch summit_avoidance
 endif
 
-# A test that runs against the wall clock has a core to itself, and one that launches has them all.
-test: lint test-offline
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m "real_time and not launches" $(ARGS)
-	$(BIN)/python -m pytest -m launches $(ARGS)
-
-test-offline: $(VENV)/.ready-dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not real_time" $(ARGS)
+test: lint
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.ready-dev
 	$(BIN)/ruff check .
