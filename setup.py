@@ -16,6 +16,7 @@ setup(
         ("share/ament_index/resource_index/packages", ["resource/nmpc_ros"]),
         ("share/nmpc_ros", ["package.xml"]),
         ("share/nmpc_ros/config", glob("config/*.yaml")),
+        ("share/nmpc_ros/config/maps", glob("config/maps/*.*")),
         ("share/nmpc_ros/launch", glob("launch/*.launch.py")),
         ("share/nmpc_ros/resource", glob("resource/*.*")),
     ],

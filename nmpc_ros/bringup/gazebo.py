@@ -36,6 +36,10 @@ def check_gazebo(scenario: Scenario) -> None:
     plant, noise = scenario.simulator, scenario.simulator.noise
     urdf = Urdf(plant.robot)
     lacking = {
+        "map": plant.map,
+        "walkers": plant.walkers,
+        "laser.sweeps": plant.laser.sweeps,
+        "drift": plant.drift,
         "moving things": any(e.vx or e.vy for e in plant.ellipses),
         "delay": plant.delay,
         "steering_offset": plant.steering_offset,
@@ -44,7 +48,8 @@ def check_gazebo(scenario: Scenario) -> None:
         "laser on this robot": plant.laser.beams and urdf.root.find("gazebo/sensor") is None,
     }
     for feature in filter(lacking.get, lacking):
-        raise InputError(f"sim:=gazebo has no {feature}: leave that out, or use sim:=mujoco")
+        other = "builtin" if plant.map or plant.walkers else "mujoco"
+        raise InputError(f"sim:=gazebo has no {feature}: leave that out, or use sim:={other}")
     missing = [
         n for n, path in (("gz", shutil.which("gz")), ("ros_gz_bridge", find_bridge())) if not path
     ]

@@ -11,7 +11,7 @@ from nmpc_ros.records.run_folder import exit_status, open_run_folder, save_run, 
 from nmpc_ros.scenario.load import load_scenario
 from nmpc_ros.scenario.simulator_settings import ENGINES
 from nmpc_ros.sim.closed_loop import ClosedLoop
-from nmpc_ros.sim.physics.mujoco_plant import check_mujoco
+from nmpc_ros.sim.physics.mujoco_plant import check_mujoco, check_mujoco_world
 
 
 def run(arguments: Namespace) -> int:
@@ -25,6 +25,7 @@ def run(arguments: Namespace) -> int:
     if not scenario.controller.goal:
         raise InputError(f"{scenario.name} has no goal: give one, as in --set 'goal=[5, 0]'")
     if arguments.sim == "mujoco":
+        check_mujoco_world(scenario.simulator)
         check_mujoco(scenario.simulator.robot)
     folder = open_run_folder(arguments.out, scenario)
     summary = save_run(folder, scenario, ClosedLoop(scenario, engine=arguments.sim).run())

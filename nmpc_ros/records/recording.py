@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import cmath
 import math
+from collections import deque
 from collections.abc import Sequence
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +14,31 @@ from nmpc_ros.arrays import Array
 from nmpc_ros.control.health import Health
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.navigation.mode import Mode
+from nmpc_ros.records.gaps import MapGaps, gap_to_ellipses
+from nmpc_ros.records.mosaic import Mosaic
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import HoldingRobot
 from nmpc_ros.scenario.load import Scenario
+from nmpc_ros.scenario.walker import Walker
 from nmpc_ros.world.ellipse import Ellipse, Obstacle
+from nmpc_ros.world.map_file import read_map
+from nmpc_ros.world.occupancy import Occupancy
 from nmpc_ros.world.world import MOST_OBSTACLES
 
 _AT_REST = 0.01  # m/s and rad/s
 # The controller judges arrival on its estimate, so the truth is given half as much room again.
 _TRUE_TOLERANCE = 1.5
+_GLANCE = 0.19  # s between looks at the grid and the movers: the picture needs no more
+_MOST_SIGHTINGS = 50_000
+
+
+class Sighting(NamedTuple):
+    """Of a mover."""
+
+    track: int
+    x: float
+    y: float
 
 
 class Sample(NamedTuple):
@@ -35,12 +51,22 @@ class Recording:
     """Starts with the first command that moves the robot. Times are on the caller's clock."""
 
     def __init__(
-        self, settings: ControllerSettings, fixed: Sequence[Ellipse], things: Sequence[Ellipse] = ()
+        self,
+        settings: ControllerSettings,
+        fixed: Sequence[Ellipse],
+        things: Sequence[Ellipse] = (),
+        walkers: Sequence[Walker] = (),
+        true_map: Occupancy | None = None,
     ) -> None:
-        """Where there are `things`, they are the truth, and what the laser makes of them is not."""
-        self.radius, self.goal_tolerance = settings.radius, settings.goal_tolerance
-        self.discs = [complex(*disc) for disc in settings.discs]
-        self.things, self._fixed = things, len(fixed)
+        """The last three are the truth, if any is given: then what the laser makes of it is not."""
+        self.body, self.goal_tolerance = settings.body, settings.goal_tolerance
+        self.things, self.walkers, self.map = things, walkers, true_map
+        self._fixed, self._knows_truth = len(fixed), bool(things or walkers or true_map)
+        self._map_gaps = MapGaps(true_map) if true_map else None
+        self.known, self._merged = Mosaic(), -math.inf
+        self.sightings: deque[Sighting] = deque(maxlen=_MOST_SIGHTINGS)
+        self._tracks: dict[int, int] = {}  # by the obstacle's id, which may be used again
+        self._track_numbers, self._sighted = count(), -math.inf
         robot = find_robot(settings.robot)
         self._rest, self._holds = robot.rest.tolist(), isinstance(robot, HoldingRobot)
         self.samples: list[Sample] = []
@@ -72,7 +98,7 @@ class Recording:
         seen = {
             obstacle.id: obstacle.ellipse
             for obstacle in obstacles
-            if not self.things or obstacle.id < self._fixed
+            if not self._knows_truth or obstacle.id < self._fixed
         }
         if len(self.obstacles) > MOST_OBSTACLES + self._fixed:  # a laser makes new ones without end
             self.obstacles = {number: self.obstacles[number] for number in range(self._fixed)}
@@ -81,6 +107,19 @@ class Recording:
             self._unseen -= seen.keys()
         self._present = {number: self.obstacles[number] for number in self._unseen} | seen
         self._seen = now
+        if abs(now - self._sighted) > _GLANCE:
+            self._sighted = now
+            self._sight([o for o in obstacles if o.ellipse.vx or o.ellipse.vy])
+
+    def _sight(self, movers: Sequence[Obstacle]) -> None:
+        self._tracks = {m.id: self._tracks.get(m.id, next(self._track_numbers)) for m in movers}
+        self.sightings.extend(Sighting(self._tracks[m.id], *m.ellipse[:2]) for m in movers)
+
+    def add_grid(self, now: float, grid: Occupancy) -> None:
+        """The robot's rolling grid, whose array the caller may use again."""
+        if abs(now - self._merged) > _GLANCE:
+            self._merged = now
+            self.known.add(grid)
 
     def add_health(self, now: float, health: Health) -> None:
         self.health.append((now, health))
@@ -91,9 +130,12 @@ class Recording:
         since_start = truth.stamp - self.samples[0].truth.stamp if self.samples else 0.0
         ellipses = [e.after(truth.stamp - self._seen) for e in self._present.values()]
         ellipses += [e.after(since_start) for e in self.things]
-        turn = cmath.exp(1j * truth.yaw)
-        centres = (complex(truth.x, truth.y) + turn * disc for disc in self.discs)
-        clearance = min(_least_distance(centre, ellipses) for centre in centres) - self.radius
+        for walker in self.walkers:
+            place = walker.place(since_start)
+            ellipses.append(Ellipse(place.real, place.imag, walker.radius, walker.radius))
+        clearance = gap_to_ellipses(self.body, truth[1:4], ellipses)
+        if self._map_gaps:
+            clearance = min(clearance, self._map_gaps.gap(self.body, truth[1:4]))
         self.samples.append(Sample(truth, self._command, clearance))
 
     @property
@@ -144,15 +186,6 @@ class Recording:
 
 
 def empty_recording(scenario: Scenario) -> Recording:
-    return Recording(scenario.controller, scenario.obstacles.fixed, scenario.simulator.ellipses)
-
-
-def _least_distance(point: complex, ellipses: Sequence[Ellipse]) -> float:
-    x, y, least = point.real, point.imag, math.inf
-    for bound, ellipse in sorted(
-        (math.hypot(e.x - x, e.y - y) - max(e.a, e.b), e) for e in ellipses
-    ):
-        if bound >= least:
-            break
-        least = min(least, ellipse.distance(x, y))
-    return least
+    plant = scenario.simulator
+    truth = plant.ellipses, plant.people, read_map(plant.map) if plant.map else None
+    return Recording(scenario.controller, scenario.obstacles.fixed, *truth)

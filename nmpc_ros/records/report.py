@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from matplotlib import patches
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nmpc_ros.arrays import Array
 from nmpc_ros.navigation.mode import Mode
+from nmpc_ros.records.path_plot import BLUE, GREY, ORANGE, draw_path
 from nmpc_ros.records.recording import Recording
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import HoldingRobot
 from nmpc_ros.scenario.load import Scenario
-from nmpc_ros.world.ellipse import Ellipse
 
-_BLUE, _ORANGE, _GREY = "#1f6fb2", "#d9730d", "#666666"
 _SOLVING = Mode.DRIVING, Mode.REACHED
 
 
@@ -47,88 +43,40 @@ def draw_report(
     axes = figure.subplot_mosaic(rows, gridspec_kw=shape)
 
     if robot.is_mobile:
-        _draw_path(
-            axes["path"], recording, columns, scenario.controller.margin, 2 if tracked else 5
-        )
+        draw_path(axes["path"], recording, columns, scenario.controller.margin, 2 if tracked else 5)
         _draw_clearance(axes["clearance"], recording, columns["t"], scenario.controller.margin)
     for name in tracked:
         _draw_tracking(axes[name], name, recording, columns)
     for name, unit in zip(inputs, robot.input_units, strict=True):
-        axes[name].step(columns["t"], columns[name], where="post", color=_BLUE)
+        axes[name].step(columns["t"], columns[name], where="post", color=BLUE)
         axes[name].set_ylabel(name.removesuffix("_command") + (f" ({unit})" if unit else ""))
     _draw_timing(axes["timing"], recording)
     for name in rest:
         axes[name].set(xlabel="time (s)", xlim=(0, max(recording.elapsed, 1)))
         axes[name].grid(alpha=0.3)
+    figure.draw_without_rendering()  # equal axes change their ticks, which then need other room
     figure.savefig(path, dpi=100)
 
 
-def _draw_path(
-    axes: Axes, recording: Recording, columns: dict[str, Array], margin: float, legend_columns: int
-) -> None:
-    def outline(shape: Ellipse, **style: Any) -> None:
-        size, angle = (2 * shape.a, 2 * shape.b), math.degrees(shape.yaw)
-        axes.add_patch(patches.Ellipse((shape.x, shape.y), *size, angle=angle, **style))
-
-    for index, ellipse in enumerate([*recording.obstacles.values(), *recording.things]):
-        outline(ellipse, color=_GREY, label=None if index else "obstacle")
-        if ellipse.vx or ellipse.vy:
-            axes.arrow(ellipse.x, ellipse.y, ellipse.vx, ellipse.vy, color=_GREY, head_width=0.1)
-        else:
-            keep_out = _offset_outline(ellipse, recording.radius + margin)
-            axes.plot(*keep_out, "--", color=_ORANGE, lw=1, label=None if index else "keep-out")
-    if len(recording.route) and recording.samples:
-        start = [[columns["x"][0], columns["y"][0]]] if len(recording.route) == 1 else []
-        axes.plot(*np.vstack([*start, recording.route]).T, ":", color=_GREY, label="route")
-        axes.plot(*recording.route[-1], "*", color=_ORANGE, markersize=14, label="goal")
-    axes.plot(columns["x"], columns["y"], color=_BLUE, linewidth=2, label="robot, every second")
-    seconds = np.unique(np.floor(columns["t"] + 1e-6), return_index=True)[1]
-    places, turns = (
-        (columns["x"] + 1j * columns["y"])[seconds],
-        np.exp(1j * columns["yaw"][seconds]),
-    )
-    for centre in (places[:, None] + turns[:, None] * recording.discs).ravel():
-        axes.add_patch(
-            patches.Circle((centre.real, centre.imag), recording.radius, color=_BLUE, alpha=0.12)
-        )
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncol=legend_columns,
-        columnspacing=1,
-        frameon=False,
-    )
-
-
 def _draw_tracking(axes: Axes, name: str, recording: Recording, columns: dict[str, Array]) -> None:
-    axes.plot(columns["t"], columns[name], color=_BLUE)
+    axes.plot(columns["t"], columns[name], color=BLUE)
     axes.set_ylabel(f"{name} ({'m' if name in 'xyz' else 'rad'})")
     if name in "xyz" and recording.goals and recording.samples:
         times = [now - recording.samples[0].truth.stamp for now, _ in recording.goals]
         wanted = [goal["xyz".index(name)] for _, goal in recording.goals]
         axes.step(
-            [*times, recording.elapsed], wanted + wanted[-1:], ":", where="post", color=_ORANGE
+            [*times, recording.elapsed], wanted + wanted[-1:], ":", where="post", color=ORANGE
         )
-
-
-def _offset_outline(shape: Ellipse, distance: float) -> tuple[Array, Array]:
-    normals = np.exp(1j * np.linspace(0, math.tau, 100))
-    support = shape.a**2 * normals.real + 1j * shape.b**2 * normals.imag
-    points = support / np.hypot(shape.a * normals.real, shape.b * normals.imag) + distance * normals
-    points = complex(shape.x, shape.y) + np.exp(1j * shape.yaw) * points
-    return points.real, points.imag
 
 
 def _draw_clearance(axes: Axes, recording: Recording, times: Array, margin: float) -> None:
     axes.set_ylabel("clearance (m)")
     clearances = np.array([sample.clearance for sample in recording.samples])
     if not np.isfinite(clearances).any():
-        axes.text(0.5, 0.5, "no obstacles", ha="center", color=_GREY, transform=axes.transAxes)
+        axes.text(0.5, 0.5, "no obstacles", ha="center", color=GREY, transform=axes.transAxes)
         return
-    axes.plot(times, clearances, color=_BLUE)
-    axes.axhline(margin, color=_ORANGE, linestyle="--", label="margin")
+    axes.plot(times, clearances, color=BLUE)
+    axes.axhline(margin, color=ORANGE, linestyle="--", label="margin")
     axes.set_ylim(min(0, 1.1 * clearances.min()), max(1.0, 3 * clearances.min(), 2 * margin))
     axes.legend(loc="upper right")
 
@@ -140,7 +88,7 @@ def _draw_timing(axes: Axes, recording: Recording) -> None:
         return
     times = [now - recording.samples[0].truth.stamp for now, _ in solves]
     axes.semilogy(
-        times, [h.preparation_us for _, h in solves], ".", color=_BLUE, label="preparation"
+        times, [h.preparation_us for _, h in solves], ".", color=BLUE, label="preparation"
     )
-    axes.semilogy(times, [h.feedback_us for _, h in solves], ".", color=_ORANGE, label="feedback")
+    axes.semilogy(times, [h.feedback_us for _, h in solves], ".", color=ORANGE, label="feedback")
     axes.legend(loc="upper right")

@@ -1,4 +1,4 @@
-"""A run's folder: trajectory.csv, summary.json, parameters.yaml and report.png."""
+"""A run's folder: trajectory.csv, summary.json, parameters.yaml, report.png and any map."""
 
 from __future__ import annotations
 
@@ -19,15 +19,27 @@ from nmpc_ros.records.recording import Recording
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.scenario.load import Scenario
 from nmpc_ros.settings.files import write_parameter_file
+from nmpc_ros.world.map_file import copy_map, read_map
+
+_MAP = "simulated_map.yaml"  # not map.yaml, which may be the user's own
 
 
 def open_run_folder(chosen: str, scenario: Scenario) -> Path:
     """Make the folder and store the parameters, before the run, so that its record is not lost."""
     folder = Path(chosen).expanduser() if chosen else _unused_name(scenario.name)
-    make_folder(
-        folder, lambda: write_parameter_file(folder / "parameters.yaml", scenario.parameters)
-    )
+    if scenario.simulator.map:
+        read_map(scenario.simulator.map)  # a bad one must leave no folder behind
+    make_folder(folder, lambda: _store_scenario(folder, scenario))
     return folder.resolve()
+
+
+def _store_scenario(folder: Path, scenario: Scenario) -> None:
+    """With its own copy of the map, so that it repeats wherever the folder goes."""
+    parameters = scenario.parameters
+    if scenario.simulator.map:
+        copy_map(Path(scenario.simulator.map), folder / _MAP)
+        parameters["simulator"]["map"] = _MAP
+    write_parameter_file(folder / "parameters.yaml", parameters)
 
 
 def make_folder(folder: Path, fill: Callable[[], object] = lambda: None) -> None:

@@ -60,7 +60,7 @@ def load_scenario(
     entries += [entry for file in (path, *files) for entry in _entries(file, namespace)]
     for name, value in (overrides or {}).items():
         node, _, rest = name.partition(".")
-        value = _located(value, Path()) if name == "robot" else value
+        value = _located(rest if node in NODES else name, value, Path())
         entries.append(
             _Entry("", (node,), rest, value) if node in NODES else _Entry("", NODES, name, value)
         )
@@ -125,9 +125,10 @@ def _entries(path: Path, namespace: str | None) -> list[_Entry]:
         elif space and namespace is not None and not _covers(space, namespace):
             others.append(pattern)
         else:
-            if "robot" in parameters:
-                parameters["robot"] = _located(parameters["robot"], path.parent)
-            entries += [_Entry(f"{path}: ", nodes, *item) for item in parameters.items()]
+            entries += [
+                _Entry(f"{path}: ", nodes, name, _located(name, value, path.parent))
+                for name, value in parameters.items()
+            ]
     if others and not entries:
         raise InputError(
             f"{path} is for {', '.join(others)}, and sets nothing for {', '.join(NODES)}"
@@ -136,11 +137,12 @@ def _entries(path: Path, namespace: str | None) -> list[_Entry]:
     return entries
 
 
-def _located(robot: object, folder: Path) -> object:
-    """A user's robot file is found from the file that names it."""
-    if isinstance(robot, str) and ".py" in robot:
-        return str(folder.absolute() / Path(robot).expanduser())
-    return robot
+def _located(name: str, value: object, folder: Path) -> object:
+    """A map, or a user's robot file, is found from the file that names it."""
+    if not (value and isinstance(value, str | Path)):
+        return value
+    is_file = name == "map" or (name == "robot" and ".py" in str(value))
+    return str(folder.absolute() / Path(value).expanduser()) if is_file else value
 
 
 def _covers(pattern: str, namespace: str) -> bool:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from nmpc_ros.errors import InputError
+from nmpc_ros.scenario.walker import Walker
 from nmpc_ros.settings.declare import setting, variations
 from nmpc_ros.world.ellipse import Ellipse
 from nmpc_ros.world.scan import MOST_RANGES
@@ -31,6 +33,7 @@ class Laser:
     field: float = setting(math.tau, "rad", "Of view, about straight ahead", within=(0.1, math.tau))
     reach: float = setting(8.0, "m", "The greatest range", within=(0.1, 1000))
     rate: float = setting(10.0, "Hz", "Of `scan`", within=(1, 100), live=False)
+    sweeps: bool = setting(False, "", "Its beams are spread over the period", live=False)
 
     @property
     def angles(self) -> tuple[float, float]:
@@ -68,7 +71,13 @@ class SimulatorSettings:
         live=False,
     )
     noise: Noise = Noise()
+    drift: float = setting(
+        0.0, "", "The share by which odometry overstates distance and turn", within=(-0.5, 0.5)
+    )
     laser: Laser = Laser()
+    map: str = setting(
+        "", "", "A map_server YAML file: what the laser sees and the robot can hit", live=False
+    )
     things: tuple[float, ...] = setting(
         (),
         "m, rad, m/s",
@@ -76,6 +85,15 @@ class SimulatorSettings:
         columns=("x", "y", "a", "b", "yaw", "vx", "vy"),
         rows=MOST_OBSTACLES,
         within=(-1e7, 1e7),
+    )
+    walkers: tuple[float, ...] = setting(
+        (),
+        "m, m/s",
+        "People who walk to and fro, and do not see the robot",
+        columns=Walker._fields,
+        rows=100,
+        within=(-1e7, 1e7),
+        live=False,
     )
     seed: int = setting(0, "", "Of the noise", within=(0, 1e9), live=False)
     command_timeout: float = setting(
@@ -87,14 +105,21 @@ class SimulatorSettings:
     def __post_init__(self) -> None:
         for number, ellipse in enumerate(self.ellipses, start=1):
             check_ellipse(ellipse, f"ellipse {number} of things")
+        for number, walker in enumerate(self.people, start=1):
+            if walker.speed < 0 or walker.radius < 1e-6:
+                raise InputError(f"walker {number} needs a positive radius and no negative speed")
 
     @cached_property
     def ellipses(self) -> list[Ellipse]:
         """Where the things are when the robot first moves."""
         return [Ellipse(*self.things[i : i + 7]) for i in range(0, len(self.things), 7)]
 
+    @cached_property
+    def people(self) -> list[Walker]:
+        return [Walker(*self.walkers[i : i + 6]) for i in range(0, len(self.walkers), 6)]
 
-_OF_BASES = dict.fromkeys(("lag", "wheelbase", "steering_offset"))
+
+_OF_BASES = dict.fromkeys(("lag", "wheelbase", "steering_offset", "drift"))
 # For each robot that differs: its defaults, and its parameters' rules.
 _PARTICULARS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "quadrotor": (
@@ -106,7 +131,7 @@ _PARTICULARS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         {
             "start": {"columns": ("x", "angle"), "description": "Hanging at 0 if empty"},
             **_OF_BASES,
-            **dict.fromkeys(("laser", "things")),
+            **dict.fromkeys(("laser", "map", "things", "walkers")),
         },
     ),
 }

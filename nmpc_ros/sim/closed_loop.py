@@ -62,7 +62,7 @@ class ClosedLoop:
 
     def _scan(self) -> None:
         laser, truth = self.simulator.settings.laser, self.simulator.advance(self.now)
-        scan = Scan.of(laser.angles, (0.0, laser.reach), self.simulator.scan(truth))
+        scan = Scan.of(laser.angles, (0.0, laser.reach), self.simulator.scan(truth).ranges)
         self.world.add_scan(scan.seen_from(*self.simulator.sense(truth)[1:4]), self.now, self.now)
 
     def _find_obstacles(self) -> None:

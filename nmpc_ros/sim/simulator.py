@@ -8,17 +8,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.robots.odometry import Odometry, wrapped
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import GroundRobot
 from nmpc_ros.scenario.simulator_settings import SimulatorSettings
-from nmpc_ros.sim.lidar import cast
+from nmpc_ros.sim.lidar import Sweep, cast, cast_on_map, cast_on_walker, compile_casts
 from nmpc_ros.sim.physics.command_hold import CommandHold
-from nmpc_ros.sim.physics.mujoco_plant import MujocoPlant
+from nmpc_ros.sim.physics.mujoco_plant import MujocoPlant, check_mujoco_world
 from nmpc_ros.sim.physics.scene import scene_of
 from nmpc_ros.sim.plants import Plant, make_plant
+from nmpc_ros.sim.trail import Trail
 from nmpc_ros.world.ellipse import Ellipse
+from nmpc_ros.world.map_file import read_map
+
+_TRAIL_STEP = 0.01  # s; between its poses, a sweep and the drift take the motion to be straight
 
 
 class Simulator:
@@ -32,6 +35,11 @@ class Simulator:
         fixed: Sequence[Ellipse] = (),
     ) -> None:
         self.settings, scene = settings, scene_of(settings, fixed)
+        if engine == "mujoco":
+            check_mujoco_world(settings)
+        self._map = read_map(settings.map) if settings.map else None
+        if settings.laser.beams:
+            compile_casts()
         self.plant: Plant = (
             MujocoPlant(scene)
             if engine == "mujoco"
@@ -42,6 +50,7 @@ class Simulator:
         self._now, self._begun = now, math.inf
         self._random = np.random.default_rng(settings.seed)
         self._in_flight: deque[tuple[float, list[float]]] = deque()
+        self._trail = Trail(self.plant.odometry(now))
 
     def send(self, now: float, command: Sequence[float]) -> None:
         command = self._hold.checked(command)
@@ -53,21 +62,25 @@ class Simulator:
 
     def advance(self, time: float) -> Odometry:
         """Run on to `time`, and return the truth."""
-        hold, plant = self._hold, self.plant
+        hold, plant, drift = self._hold, self.plant, self.settings.drift
+        step = _TRAIL_STEP if drift or self.settings.laser.sweeps else math.inf
         while self._now < time:
             now, arrival = self._now, self._in_flight[0][0] if self._in_flight else math.inf
             until = min([time, arrival, *(t for t in (hold.expiry, self._begun) if t > now)])
             if until > now + 1e-9 and now >= self._begun:
+                until = until if until < now + 1.5 * step else now + step
                 truth = None if now < hold.expiry else plant.odometry(now)
                 plant.advance(hold.acting(now, truth), until - now)
-            self._now = max(now, until)
+            if until > now:
+                self._now = until
+                self._trail.extend(plant.odometry(until), drift)
             if until == arrival:
                 hold.take(arrival, self._in_flight.popleft()[1], self.settings.command_timeout)
         return plant.odometry(time)
 
     def sense(self, truth: Odometry) -> Odometry:
         """What the robot's odometry reports. Like wheel odometry, it does not see SUMMIT's slip."""
-        noise = self.settings.noise
+        noise, truth = self.settings.noise, self._trail.drifted(truth, self.settings.drift)
         x, y, yaw, yaw_rate = self._random.standard_normal(4).tolist()
         if not isinstance(self._robot, GroundRobot):
             z, roll, pitch = self._random.standard_normal(3).tolist()
@@ -84,11 +97,24 @@ class Simulator:
             yaw_rate=truth.yaw_rate + noise.yaw_rate * yaw_rate,
         )
 
-    def scan(self, truth: Odometry) -> Array:
-        """The ranges of a laser at the robot's origin."""
-        laser, age = self.settings.laser, max(truth.stamp - self._begun, 0.0)
+    def scan(self, truth: Odometry, pose: Sequence[float] = (0.0, 0.0, 0.0)) -> Sweep:
+        """The scan that ends at the latest truth, by a laser at `pose` on the body."""
+        settings, laser = self.settings, self.settings.laser
+        beams = np.arange(laser.beams, dtype=np.float64)
+        stamp = (
+            max(truth.stamp - 1 / laser.rate, self._trail.since) if laser.sweeps else truth.stamp
+        )
+        time_increment = (truth.stamp - stamp) / laser.beams
+        times = stamp + time_increment * beams
+        x, y, yaw = self._trail.poses(times) if laser.sweeps else truth[1:4]
+        origins = x + 1j * y + complex(*pose[:2]) * np.exp(1j * yaw)
         first, increment = laser.angles
-        angles = truth.yaw + first + increment * np.arange(laser.beams, dtype=np.float64)
-        ranges = cast(truth.x, truth.y, angles, [e.after(age) for e in self.settings.ellipses])
-        ranges += self.settings.noise.range * self._random.standard_normal(laser.beams)
-        return np.where(ranges > laser.reach, math.inf, ranges)
+        rays = origins.real, origins.imag, yaw + pose[2] + first + increment * beams
+        ages = np.maximum(times - self._begun, 0.0)
+        ranges = cast(*rays, settings.ellipses, ages)
+        for walker in settings.people:
+            ranges = np.minimum(ranges, cast_on_walker(*rays, walker, ages))
+        if self._map:
+            ranges = np.minimum(ranges, cast_on_map(*rays, self._map, laser.reach))
+        ranges += settings.noise.range * self._random.standard_normal(laser.beams)
+        return Sweep(np.where(ranges > laser.reach, math.inf, ranges), stamp, time_increment)

@@ -129,6 +129,10 @@ def test_a_world_has_the_scenarios_obstacles(tmp_path):
     [
         ({"simulator.delay": 0.1}, "has no delay"),
         ({"things": [1, 1, 1, 1, 0, 1, 0]}, "has no moving things"),
+        ({"map": "office.yaml"}, "has no map: .* sim:=builtin"),
+        ({"walkers": [1, 1, 2, 2, 1, 0.25]}, "has no walkers: .* sim:=builtin"),
+        ({"laser.sweeps": True}, "has no laser.sweeps"),
+        ({"drift": 0.01}, "has no drift"),
         ({"robot": "omni"}, "omni has no URDF"),
     ],
 )

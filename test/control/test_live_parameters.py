@@ -63,6 +63,7 @@ SPECIAL = {
     "noise.yaw": (0.02, {}),
     "noise.yaw_rate": (0.05, {}),
     "estimator.most_offset": (0, {}),
+    "drift": (0.02, {}),
     "steering_offset": (0.05, {}),
     "command_timeout": (0.02, {}),
 }

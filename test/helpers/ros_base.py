@@ -58,9 +58,10 @@ class Base:
             self._odometry.publish(message)
         if self._settings.laser.beams and self.now >= self._scanned + 0.095:
             self._scanned, laser = self.now, self._settings.laser
-            scan = LaserScan(header=header(self.now, "base_link"), range_max=laser.reach)
+            sweep = self._simulator.scan(self.truth)
+            scan = LaserScan(header=header(sweep.stamp, "base_link"), range_max=laser.reach)
             scan.angle_min, scan.angle_increment = laser.angles
-            scan.ranges = array("f", self._simulator.scan(self.truth))
+            scan.ranges, scan.time_increment = array("f", sweep.ranges), sweep.time_increment
             for message in self.spoil_scan(scan):
                 self._scans.publish(message)
 

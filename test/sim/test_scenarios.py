@@ -105,3 +105,9 @@ def test_another_robots_command_does_not_spoil_the_record():
     recording.add_command([9.8, 0.0, 0.0, 0.0])
     recording.add_truth(recording.samples[-1].truth)
     assert 0 < columns_of(recording)["speed"][-1] < 2
+
+
+def test_the_office_is_crossed_by_laser_alone():
+    summary = closed_loop("office").run().summary()
+    assert summary["reached"]
+    assert summary["min_clearance"] > 0

@@ -93,11 +93,14 @@ class SimulatorNode(TunableNode):
             self._truth.publish(self._sensor.message(truth))
 
     def _scan(self) -> None:
-        now, laser = self.now(), self.settings.laser
-        scan = LaserScan(header=header(now, "base_link"), range_max=laser.reach)
+        laser, sweep = (
+            self.settings.laser,
+            self._simulator.scan(self._simulator.advance(self.now())),
+        )
+        scan = LaserScan(header=header(sweep.stamp, "base_link"), range_max=laser.reach)
         scan.angle_min, scan.angle_increment = laser.angles
         scan.angle_max = scan.angle_min + (laser.beams - 1) * scan.angle_increment
-        scan.ranges = array("f", self._simulator.scan(self._simulator.advance(now)))
+        scan.ranges, scan.time_increment = array("f", sweep.ranges), sweep.time_increment
         self._scans.publish(scan)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from nmpc_ros.errors import InputError
 from nmpc_ros.robots.odometry import Odometry, angles_of, quaternion_of
 from nmpc_ros.robots.registry import find_robot
+from nmpc_ros.scenario.simulator_settings import SimulatorSettings
 from nmpc_ros.sim.physics.adapters import make_adapter
 from nmpc_ros.sim.physics.scene import Scene, outline
 from nmpc_ros.sim.physics.urdf import Urdf, numbers
@@ -28,6 +29,13 @@ def check_mujoco(robot: str) -> Any:
     except ImportError:
         raise InputError("the simulator mujoco needs MuJoCo: pip install mujoco") from None
     return mujoco
+
+
+def check_mujoco_world(plant: SimulatorSettings) -> None:
+    """The laser would show these, but the robot would pass through them."""
+    for name in ("map", "walkers"):
+        if getattr(plant, name):
+            raise InputError(f"the simulator mujoco has no {name}: leave that out, or use builtin")
 
 
 class MujocoPlant:

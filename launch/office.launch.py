@@ -1,0 +1,9 @@
+"""Starts the scenario in config/office.yaml."""
+
+from launch import LaunchDescription
+
+from nmpc_ros.bringup.ros_launch import launch_description
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description("office")
