@@ -12,6 +12,7 @@ SUITES = (
     "threads",
     "latency",
     "scaling",
+    "inputs",
     "configure",
     "papers",
     "clutter",
