@@ -93,10 +93,8 @@ class SimulatorNode(TunableNode):
             self._truth.publish(self._sensor.message(truth))
 
     def _scan(self) -> None:
-        laser, sweep = (
-            self.settings.laser,
-            self._simulator.scan(self._simulator.advance(self.now())),
-        )
+        laser, truth = self.settings.laser, self._simulator.advance(self.now())
+        sweep = self._simulator.scan(truth)
         scan = LaserScan(header=header(sweep.stamp, "base_link"), range_max=laser.reach)
         scan.angle_min, scan.angle_increment = laser.angles
         scan.angle_max = scan.angle_min + (laser.beams - 1) * scan.angle_increment
