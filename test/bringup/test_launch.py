@@ -38,7 +38,9 @@ def test_the_thesis_scenarios(launch, tmp_path, scenario, avoidance, pace):
         assert process.wait(HANG) == 0, (tmp_path / "log").read_text()
     run, summary = read_run(tmp_path / "run")
     assert_passes_like_the_thesis(run, summary, goal, centres, seconds)
-    assert (np.abs(run["y"][run["x"] < 8]).max() > 0.85) == (avoidance == "potential")
+    # Within a step the nodes run in any order, so an obstacle may be seen one cycle later. The
+    # swerve round an ellipse is then 0.85 m instead of 0.75 m; a field's is over 0.9 m either way.
+    assert (np.abs(run["y"][run["x"] < 8]).max() > 0.88) == (avoidance == "potential")
     assert summary["timing_us"]["step"]["median"] > 0
     assert "Traceback" not in (tmp_path / "log").read_text()
 
