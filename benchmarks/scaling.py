@@ -17,7 +17,9 @@ from nmpc_ros.scenario.load import load_scenario
 from nmpc_ros.sim.lidar import cast
 from nmpc_ros.world.ellipse import Ellipse, Obstacle
 from nmpc_ros.world.scan import Scan
-from nmpc_ros.world.world import ObstacleSettings, World
+from nmpc_ros.world.settings import ObstacleSettings
+from nmpc_ros.world.view import View
+from nmpc_ros.world.world import World
 
 Work = Callable[[int], object]  # takes the number of the repeat
 
@@ -39,7 +41,7 @@ def _cycles(obstacles: int = 8, path: int = 0, **changes: int) -> Work:
         if path:  # each time a new one, which must be read
             controller.set_route(Route.of(points + 1e-3 * repeat))
         controller.observe(Odometry(now, now, 0.0, 0.0, 1.0))
-        controller.set_obstacles(now, seen)
+        controller.set_view(View(now, seen))
         controller.command(now)
         controller.prepare()
 
@@ -49,9 +51,12 @@ def _cycles(obstacles: int = 8, path: int = 0, **changes: int) -> Work:
 def _scans(beams: int) -> Work:
     world, step = World(ObstacleSettings()), math.tau / beams
     ranges = cast(0, 0, step * np.arange(beams, dtype=np.float64), _posts(20))
-    return lambda repeat: world.add_scan(
-        Scan.of((0, step), (0, 20), ranges), repeat / 10, repeat / 10
-    )
+
+    def scan(repeat: int) -> None:
+        world.add_odometry(Odometry(now := repeat / 10, 0.0, 0.0, 0.0))
+        world.add_scan("scan", Scan.of_laser(now, ranges, (0, step), (0, 20)), now)
+
+    return scan
 
 
 _SIZES: dict[str, tuple[int, Callable[[int], Work]]] = {

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from nmpc_ros.ocp.problem import Problem as Problem
     from nmpc_ros.ocp.solution import Solution as Solution
     from nmpc_ros.ocp.solution import Status as Status
+    from nmpc_ros.pilot import Pilot as Pilot
     from nmpc_ros.robots.wheeled_base import WheeledBase as WheeledBase
     from nmpc_ros.solvers.lqr import add_lqr_cost as add_lqr_cost
     from nmpc_ros.solvers.registry import make_solver as make_solver
@@ -24,6 +25,7 @@ _HOMES = {
     "InputError": "errors",
     "Integrator": "ocp.integrator",
     "Model": "ocp.model",
+    "Pilot": "pilot",
     "Problem": "ocp.problem",
     "Solution": "ocp.solution",
     "Status": "ocp.solution",

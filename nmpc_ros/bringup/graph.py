@@ -71,9 +71,10 @@ def describe(scenario_name: str, arguments: Mapping[str, str]) -> list[Process]:
     gui = flag("gui", any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))))
     robot, frame, namespace = scenario.controller.robot, scenario.controller.frame, f"/{namespace}"
     if sim == "mujoco":
-        from nmpc_ros.sim.physics.mujoco_plant import check_mujoco
+        from nmpc_ros.sim.physics.mujoco_plant import check_mujoco, check_mujoco_world
 
         check_mujoco(robot)
+        check_mujoco_world(scenario.simulator)
     elif sim == "gazebo":
         if not clock["use_sim_time"]:
             raise InputError("sim:=gazebo needs use_sim_time: its messages carry its own time")

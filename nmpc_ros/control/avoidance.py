@@ -1,4 +1,4 @@
-"""Obstacles in the problem: a slot each, with a soft constraint and a field for each disc.
+"""Ellipses in the problem: a slot each, with a soft constraint and a field for each disc.
 
 Both are functions of ρ, the distance from the obstacle's centre in multiples of its keep-out
 ellipse. The constraint is ρ ≥ 1 (Correa, 10.2). The field is gain / ρ² (10.3), cut off smoothly at
@@ -45,8 +45,9 @@ class _Slots(Struct):
 
 
 class Avoidance:
-    def __init__(self, robot: Robot, clearance: Clearance, slots: int) -> None:
-        self._clearance, problem, discs = clearance, robot.problem, clearance.discs
+    def __init__(self, robot: Robot, clearance: Clearance, settings: ControllerSettings) -> None:
+        self._clearance, problem, slots = clearance, robot.problem, settings.max_obstacles
+        discs = np.ascontiguousarray(settings.body.cover.points)
         x, y, yaw = robot.model.states[robot.pose.tolist()].nonzeros()
         turn = ca.blockcat([[ca.cos(yaw), -ca.sin(yaw)], [ca.sin(yaw), ca.cos(yaw)]])
         centres = [ca.vertcat(x, y) + turn @ ca.sparsify(ca.DM(disc)) for disc in discs]
@@ -89,9 +90,7 @@ class Avoidance:
         clearance, slots, obstacles = self._clearance, self._slots, self._clearance.obstacles
         rows = list(range(len(obstacles)))
         if len(obstacles) > len(self.ids):
-            threats = np.minimum(
-                clearance.distances(course, start), clearance.distances(wanted, start) + 0.3
-            )
+            threats = np.minimum(clearance.gaps(course, start), clearance.gaps(wanted, start) + 0.3)
             rows = threats.argsort()[: len(self.ids)].tolist()
         # An obstacle keeps its slot, and with it its multipliers.
         waiting, chosen = [], [-1] * len(self.ids)
@@ -109,7 +108,7 @@ class Avoidance:
         slots.age, slots.stride, slots.need = (
             start - clearance.stamp,
             stride,
-            settings.radius + settings.margin,
+            settings.body.cover.radius + settings.margin,
         )
         slots.penalty, slots.gain = settings.obstacle_penalty, settings.potential.gain
         self._reach[:] = settings.potential.reach

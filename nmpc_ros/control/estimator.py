@@ -52,7 +52,7 @@ class Estimator:
         ekf = self._filter
         ekf.stamp = self._newest = ekf.starts[0] = -math.inf
         ekf.commands[0], ekf.count = self._robot.rest, 1
-        ekf.state[-1] = 0.0
+        ekf.state[-1] = ekf.slopes[:] = ekf.rejections[:] = 0.0
         self._doubts: list[tuple[float, Array]] = []
 
     def record(self, start: float, command: Array) -> None:

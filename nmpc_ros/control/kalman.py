@@ -31,6 +31,7 @@ class Filter(Struct):
     z: Matrix
     end: Matrix
     jacobian: Tensor
+    slopes: Matrix  # the integrator's guess
 
     starts: Vector
     commands: Matrix
@@ -93,7 +94,8 @@ def empty_filter(robot: Robot) -> Filter:
         **{name: np.zeros((nx + 1, nx + 1)) for name in ("covariance", "spread", "scratch")},
     )
     intervals = Intervals(problem, ekf.steps, ekf.z, ekf.end, ekf.jacobian, ekf.end, None)
-    ekf.linearize = build_integration(intervals).linearize
+    integration = build_integration(intervals)
+    ekf.linearize, ekf.slopes = integration.linearize, integration.slopes
     return ekf
 
 

@@ -1,4 +1,4 @@
-"""The optimiser's side of the cycle: set the problem's data, choose a route, solve."""
+"""The optimiser's side of the cycle: set the problem's data, choose a side, solve."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from nmpc_ros.arrays import Array
 from nmpc_ros.control.avoidance import Avoidance
+from nmpc_ros.control.contacts import Contacts
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.sides import Sides
 from nmpc_ros.control.timing import Timing
@@ -17,7 +18,7 @@ from nmpc_ros.integrators.stepper import Stepper
 from nmpc_ros.ocp.solution import Status
 from nmpc_ros.robots.robot import Reference, Robot, Situation
 from nmpc_ros.solvers.registry import make_solver
-from nmpc_ros.world.clearance import Clearance
+from nmpc_ros.world.surroundings import Surroundings
 
 _SURPRISING = 0.02  # m
 _MOST_CAUTION = 100.0
@@ -31,10 +32,15 @@ class Plan(NamedTuple):
 
 class Optimiser:
     def __init__(
-        self, robot: Robot, clearance: Clearance, settings: ControllerSettings, real_time: bool
+        self,
+        robot: Robot,
+        surroundings: Surroundings,
+        settings: ControllerSettings,
+        real_time: bool,
     ) -> None:
-        self._robot, self._clearance = robot, clearance
-        avoidance = Avoidance(robot, clearance, settings.max_obstacles) if robot.is_mobile else None
+        self._robot, self._clearance = robot, surroundings.clearance
+        avoidance = Avoidance(robot, self._clearance, settings) if robot.is_mobile else None
+        self._contacts = Contacts(robot, surroundings) if robot.is_mobile else None
         self._solver = make_solver(
             robot.problem,
             settings.solver,
@@ -50,7 +56,7 @@ class Optimiser:
         self.timing = Timing()
         self._preparing = 0.0  # seconds spent since the last feedback
         self.has_plan = False
-        self._path: object = None
+        self._way: object = None
         self._caution = 1.0  # a factor on the damping
         self.tune(settings)
 
@@ -60,32 +66,41 @@ class Optimiser:
     def forget(self) -> None:
         self.has_plan, self._caution = False, 1.0
 
-    def is_prepared_for(self, path: object, has_news: bool) -> bool:
+    def reset(self) -> None:
+        """Forget even what only shows in the last digits, so that a run repeats."""
+        self.forget()
+        self._stepper.forget()
+        self.timing = Timing()
+        if self._avoidance:
+            self._avoidance.ids = [None] * len(self._avoidance.ids)
+
+    def is_prepared_for(self, way: object, has_news: bool) -> bool:
         """Whether the prepared step still holds, with the obstacles as they are now."""
-        if path is not self._path or not self.has_plan:
+        if way is not self._way or not self.has_plan:
             return False
         if not has_news:
             return True
-        gaps = self._clearance.distances(self._robot.poses(self._solver.states), self._start)
-        need = self._settings.radius + 0.5 * self._settings.margin
+        gaps = self._clearance.gaps(self._robot.poses(self._solver.states), self._start)
+        need = 0.5 * self._settings.margin
         modes = {obstacle.avoidance for obstacle in self._clearance.obstacles}
         return modes == self._modes and bool(gaps.min(initial=math.inf) >= need)
 
     def prepare(
-        self, path: object, reference: Reference, situation: Situation, *, is_routine: bool
+        self, way: object, reference: Reference, situation: Situation, *, is_routine: bool
     ) -> None:
         """It is routine after a good cycle. Otherwise something has changed."""
         robot, solver, settings = self._robot, self._solver, self._settings
         (start, state, last_command, _), shift = situation, is_routine and self._shifts
-        is_new = path is not self._path or not self.has_plan
-        self._path, self._start = path, start
+        is_new = way is not self._way or not self.has_plan
+        self._way, self._start = way, start
         self._modes = {obstacle.avoidance for obstacle in self._clearance.obstacles}
         robot.aim(reference, situation)
-        if self._avoidance:
+        if self._avoidance and self._contacts:
             wanted = np.column_stack([reference.points, reference.headings])
             course = robot.poses(solver.states[int(shift) :]) if self.has_plan else wanted
             stride = robot.mobility.fastest * settings.step
             self._avoidance.place(course, wanted, start, stride, settings)
+            self._contacts.place(course, wanted, settings)
 
         started = time.perf_counter()
         solver.previous_input = last_command

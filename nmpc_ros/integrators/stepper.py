@@ -31,6 +31,10 @@ class Stepper:
         self._integration = build_integration(self._data)
         self._chain = bind(_chain, _Chain(simulate=self._integration.simulate, z=z, end=end))
 
+    def forget(self) -> None:
+        """Its guesses, which leave their trace in the last digits."""
+        self._integration.slopes[:] = 0.0
+
     def roll_out(self, state: Array, inputs: Array) -> Array:
         """The states over the whole horizon; NaN if integration fails."""
         data, nx = self._data, self._nx

@@ -1,30 +1,41 @@
-"""From a route to a reference: progress, detours, arrival and stalls."""
+"""From a route to a reference, for a robot on the ground: progress, detours, arrival and stalls."""
 
 from __future__ import annotations
 
 import math
+from enum import Enum, auto
 
 import numpy as np
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.navigation.detours import Detours
+from nmpc_ros.navigation.detours import Detours, Motion
+from nmpc_ros.navigation.dodging import Dodging
+from nmpc_ros.navigation.goal import Goal
+from nmpc_ros.navigation.joining import join, rejoin
+from nmpc_ros.navigation.lookout import Outlook, look_ahead
 from nmpc_ros.navigation.mode import Mode
-from nmpc_ros.navigation.profile import Profile
+from nmpc_ros.navigation.profile import FREE_TURN, Profile
+from nmpc_ros.navigation.progress import Progress
 from nmpc_ros.navigation.route import Route
 from nmpc_ros.navigation.settings import NavigationSettings
 from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.odometry import wrapped
 from nmpc_ros.robots.robot import GroundRobot, Reference
-from nmpc_ros.world.clearance import Clearance
+from nmpc_ros.world.surroundings import Surroundings
 
 Ending = tuple[Mode, str] | None
 
-_SLOW = 0.1  # m/s and rad/s
+_SLOW = 0.1  # m/s; from there it may simply brake
 _WELL_WITHIN = 0.5  # of a tolerance, where there is the choice
-_MOVED = 0.2  # m
-_HESITATION = 1.0  # s without moving, after which it looks for another way
-_REVIEW_PERIOD, _SEARCH_PERIOD = 0.2, 1.0  # s; the second follows a search in vain
 _MOST_APPROACHES = 6
+UNSEEN_AHEAD = "no sensor has shown the way on to be free"
+
+
+class Phase(Enum):
+    FOLLOWING = auto()
+    LOOKING = auto()  # on the spot, towards space that its sensors have not shown
+    TURNING = auto()  # on the spot, to the goal's heading
+    SETTLING = auto()  # braking; the arrival is judged at rest
 
 
 class Navigator:
@@ -32,155 +43,264 @@ class Navigator:
     goal_height = 0.0
 
     def __init__(
-        self, robot: GroundRobot, clearance: Clearance, settings: NavigationSettings
+        self, robot: GroundRobot, surroundings: Surroundings, settings: NavigationSettings
     ) -> None:
-        self._robot, self.settings = robot, settings
-        self._detours = Detours(robot, clearance)
+        self._robot, self._surroundings = robot, surroundings
+        self._detours = Detours(robot, surroundings, settings)
         self._profile = Profile(settings.horizon, settings.step)
-        self.set_route(Route.of([]))
+        self._dodging = None if robot.mobility.slowest else Dodging(surroundings)
+        self.route, self._settings = Route.of([]), settings
+        self.set_route(self.route)
 
-    def set_route(self, route: Route) -> None:
+    @property
+    def obstruction(self) -> str:
+        """Why there is no way on."""
+        return self._detours.obstruction
+
+    @property
+    def wants_rest(self) -> bool:
+        return self._phase is Phase.SETTLING
+
+    def tune(self, settings: NavigationSettings) -> None:
+        self._settings = self._detours.settings = settings
+
+    def set_route(self, route: Route, *, is_update: bool = False) -> None:
+        """After an update the progress, the manoeuvre and the stall clock carry on."""
         self.route = route
-        self._approaches = 0
-        self.path: Way | None = None
-        self.restart()
+        if not is_update:
+            self.way: Way | None = None
+            self._laid, self._approaches = route, 0
+            self.restart()
+
+    def is_update(self, route: Route) -> bool:
+        settings = self._settings
+        distance = max(self._size, settings.goal_tolerance)
+        return route.is_update_of(self.route, distance, 3 * min(settings.heading_tolerance, 1.0))
 
     def restart(self) -> None:
         """After a jump in time or pose. Progress along a path that was given is kept."""
         if len(self.route.points) == 1:
-            self.path = None
-        self.obstruction = ""  # why there is no way on
-        self._is_turning = False  # to the final heading
-        self._next_review = self._moved_at = self._stirred_at = -math.inf
-        self._anchor = self._rest_pose = np.full(3, math.inf)
+            self.way = None
+        self._phase, self._progress = Phase.FOLLOWING, Progress()
+        self._outlook = Outlook(1.0, np.zeros(1))
+        self._blind_spot = math.nan, math.nan  # unseen space that holds the robot up
+        self._arc = 0.0  # the progress at the last update
+        self._detours.restart()
+        if self._dodging:
+            self._dodging.forget()
 
     def pause(self, now: float) -> None:
-        """Standing for want of data is no stall."""
-        self._moved_at = self._stirred_at = now
+        self._progress.pause(now)
 
     def relocate(self, pose: Array) -> None:
         self.restart()
-        if self.path is not None:
-            self.path.locate(pose)
+        if self.way is not None:
+            self._rejoin(self.way, pose)
 
-    def update(self, now: float, state: Array, last_command: Array) -> Ending:
+    def update(self, now: float, state: Array, last_command: Array, is_at_rest: bool) -> Ending:
         """Follow the robot. Returns how the route has ended, once it has."""
-        pose, twist = self._robot.poses(state), self._robot.twist(last_command)
-        if self.path is None:
-            self.path = Way.along(self.route, pose, self._robot.mobility)
-            if len(self.path.points) == 2 and self._is_there(pose, 1.0):
-                return Mode.REACHED, "at the goal"
-            self._detour(now, pose, is_new=True)
-        self._watch(now, pose)
-        path, speed = self.path, math.hypot(*twist[:2])
-        path.follow(pose[:2])
+        pose, (forward, sideways, yaw_rate) = (
+            self._robot.poses(state),
+            self._robot.twist(last_command),
+        )
+        speed, goal = math.hypot(forward, sideways), Goal(self.route, self._settings)
+        if self.way is None:
+            self._lay(join(self.route, pose, self._robot.mobility, self._size), now, pose, speed)
+        elif self._laid is not self.route:
+            self._rejoin(self.way, pose)
+        assert self.way is not None
+        self._follow(self.way, pose, speed)
+        self._note_progress(self.way, now, pose, goal)
+        if self._phase is Phase.SETTLING:
+            return self._judge(now, pose, goal) if is_at_rest else None
         if self._robot.mobility.slowest:
-            return self._pass(path, pose, speed)
-        has_stopped = now - self._stirred_at > _HESITATION and path.remaining < 2 * _MOVED
-        if path.is_last_leg:
-            is_slow = max(speed, 0.5 * abs(twist[2])) < _SLOW
-            return self._arrive(
-                now, pose, is_slow, (path.remaining < 0.02 and is_slow) or has_stopped
-            )
-        if (path.remaining < 0.04 and speed < 2 * _SLOW) or has_stopped:
-            path.next_leg()
-            self._moved_at = self._stirred_at = now
+            self._pass(self.way, pose, speed, goal)
+        else:
+            self._advance(self.way, now, pose, max(speed, 0.5 * abs(yaw_rate)), goal)
         return None
 
-    def review(self, now: float, pose: Array) -> None:
+    def review(self, now: float, pose: Array, last_command: Array) -> None:
         """Look for another way if this one is blocked, or the robot is getting nowhere on it."""
-        if self.path is not None and now >= self._next_review and not self._is_turning:
-            self._detour(now, pose, is_stuck=now - self._stirred_at > _HESITATION)
+        if self.way is not None and self._phase is Phase.FOLLOWING:
+            speed = abs(self._robot.twist(last_command)[0])
+            self._review(self.way, now, Motion(pose, speed, self._progress.has_hesitated(now)))
+
+    def note_unseen(self, point: tuple[float, float]) -> None:
+        """The supervisor has refused a command for this unseen space."""
+        if self._phase is Phase.FOLLOWING:
+            self._blind_spot = point
 
     def stall(self, now: float) -> str:
         """Why the robot is getting nowhere; or nothing."""
-        if now - self._moved_at < self.settings.stall_time:
+        if not self._progress.idle_for(now) >= self._settings.stall_time:
             return ""
-        return self.obstruction or f"it has not moved on for {self.settings.stall_time:g} s"
+        blindness = UNSEEN_AHEAD if self._is_held_by_the_unseen else ""
+        moved = f"it has not moved on for {self._settings.stall_time:g} s"
+        return self.obstruction or blindness or moved
 
-    def reference(self, state: Array, last_command: Array) -> Reference:
-        assert self.path is not None
-        pose, speed = self._robot.poses(state), self._robot.twist(last_command)[0]
-        mobility, yaw, final_yaw = self._robot.mobility, float(pose[2]), float(self.route.yaws[-1])
-        if self._is_turning:
-            point = self.route.points[-1] if mobility.holonomic else pose[:2]
-            return self._profile.at(point, yaw + wrapped(final_yaw - yaw))
-        self.path.follow(pose[:2])
-        settings, final_yaw = self.settings, yaw if math.isnan(final_yaw) else final_yaw
-        return self._profile.along(
-            self.path, mobility, settings.cruise_speed, settings.approach, (speed, yaw), final_yaw
+    def reference(self, now: float, state: Array, last_command: Array) -> Reference:
+        assert self.way is not None
+        way, mobility, goal = self.way, self._robot.mobility, Goal(self.route, self._settings)
+        pose, (speed, _, yaw_rate) = self._robot.poses(state), self._robot.twist(last_command)
+        self._follow(way, pose, abs(speed))
+        if self._phase in (Phase.TURNING, Phase.SETTLING):
+            point = goal.point if mobility.holonomic else pose[:2]
+            reference = self._profile.at(point, pose[2] + goal.turn_from(pose))
+        else:
+            self._outlook = look_ahead(
+                way, self._surroundings, mobility, self._settings, self._detours.stop_to_go
+            )
+            if self._outlook.clear_for < self._size / 2 and not self._is_held_by_the_unseen:
+                self._blind_spot = self._outlook.unseen
+            if self._phase is Phase.LOOKING:
+                reference = self._profile.at(pose[:2], pose[2] + self._turn_to_look(pose))
+            else:
+                final_yaw, settings = self._free_yaw(way, pose, goal), self._settings
+                reference = self._profile.along(
+                    way, mobility, settings, (speed, float(pose[2])), final_yaw, self._outlook
+                )
+                if self._dodging:
+                    motion, limits = (now, pose, speed, yaw_rate), self._profile.speed_limits
+                    reference = self._dodging.reference(
+                        reference,
+                        way,
+                        limits,
+                        motion,
+                        mobility,
+                        settings.step,
+                        settings.unseen_speed,
+                    )
+        return reference._replace(may_creep=self._is_seen_behind(pose, way.sign))
+
+    @property
+    def _size(self) -> float:
+        return self._surroundings.body.half_width + self._surroundings.margin
+
+    @property
+    def _is_held_by_the_unseen(self) -> bool:
+        return not self._settings.unseen_speed and self._surroundings.is_unseen(*self._blind_spot)
+
+    def _lay(self, way: Way, now: float, pose: Array, speed: float) -> None:
+        self.way, self._laid, self._arc, self._phase = (
+            way,
+            self.route,
+            way.progress,
+            Phase.FOLLOWING,
         )
+        self._detours.restart(self._approaches)
+        self._progress.begin_turn()
+        if way.to_go <= self._settings.goal_tolerance and Goal(self.route, self._settings).holds(
+            pose
+        ):
+            self._phase = Phase.SETTLING
+        else:
+            self._review(way, now, Motion(pose, speed))
 
-    def _watch(self, now: float, pose: Array) -> None:
-        if math.dist(pose[:2], self._anchor[:2]) > _MOVED:
-            self._anchor, self._moved_at = pose, now
-        if math.dist(pose, self._rest_pose) > 0.3 * _MOVED:
-            self._rest_pose, self._stirred_at = pose, now
-            if self._is_turning:
-                self._moved_at = now
+    def _rejoin(self, way: Way, pose: Array) -> None:
+        self.way = rejoin(way, self._laid, self.route, pose, self._robot.mobility, self._size)
+        self._laid, self._arc = self.route, self.way.progress - (way.progress - self._arc)
 
-    def _errors(self, pose: Array) -> tuple[float, float]:
-        """In position and heading, as shares of their tolerances."""
-        turn = float(self.route.yaws[-1] - pose[2])
-        distance = math.dist(pose[:2], self.route.points[-1]) / self.settings.goal_tolerance
-        return distance, 0.0 if math.isnan(turn) else abs(
-            wrapped(turn)
-        ) / self.settings.heading_tolerance
+    def _review(self, way: Way, now: float, motion: Motion) -> None:
+        self.way = self._detours.review(way, now, motion, Goal(self.route, self._settings).yaw)
+        if self.way is not way:
+            self._arc = self.way.progress - (way.progress - self._arc)
+        if self.way is not way or self._detours.is_searching:
+            self._progress.stir(now)
 
-    def _is_there(self, pose: Array, share: float) -> bool:
-        return max(self._errors(pose)) <= share
+    def _follow(self, way: Way, pose: Array, speed: float) -> None:
+        way.follow(pose[:2], 3 * self._size + 0.5 * speed)
 
-    def _pass(self, path: Way, pose: Array, speed: float) -> Ending:
+    def _note_progress(self, way: Way, now: float, pose: Array, goal: Goal) -> None:
+        mobility, settings = self._robot.mobility, self._settings
+        turn = abs(wrapped(way.pose(way.progress + 1e-6)[2] - pose[2]))
+        turn = abs(goal.turn_from(pose)) if self._phase is Phase.TURNING else turn
+        fastest = min(settings.cruise_speed, mobility.fastest if way.sign > 0 else mobility.reverse)
+        if settings.unseen_speed and self._outlook.clear_for < self._size:
+            fastest = min(fastest, settings.unseen_speed)
+        step, self._arc = (way.progress - self._arc, way.to_go, turn), way.progress
+        limits, scales = mobility._replace(fastest=fastest), (settings.stall_time, self._size)
+        self._progress.note(now, pose, step, limits, scales)
+
+    def _advance(self, way: Way, now: float, pose: Array, speed: float, goal: Goal) -> None:
+        """On to the next leg or phase, once this one is done."""
+        is_car, has_hesitated = (
+            self._robot.mobility.turning_radius > 0,
+            self._progress.has_hesitated(now),
+        )
+        is_slow, near = speed < _SLOW, max(self._size, self._settings.goal_tolerance)
+        has_stopped = has_hesitated and way.remaining < near
+        is_at_end = has_stopped or (way.remaining < 0.06 * self._size and is_slow)
+        if self._phase is Phase.LOOKING:
+            if not self._is_held_by_the_unseen or has_hesitated:
+                self._blind_spot = (math.nan, math.nan) if has_hesitated else self._blind_spot
+                self._enter(Phase.FOLLOWING, now)
+        elif has_hesitated and self._is_held_by_the_unseen and not is_car and way.sign > 0:
+            self._enter(Phase.LOOKING, now)
+        elif not way.is_last_leg:
+            if has_stopped or (way.remaining < 0.12 * self._size and speed < 2 * _SLOW):
+                way.next_leg()
+                self._enter(Phase.FOLLOWING, now)
+        elif way.remaining <= near:  # a lap passes its own goal
+            distance, turn = goal.errors(pose)
+            is_turning = self._phase is Phase.TURNING
+            is_placed = distance <= (1.0 if is_at_end or is_turning else _WELL_WITHIN)
+            if is_placed and turn > _WELL_WITHIN and not (is_car or is_turning):
+                self._enter(Phase.TURNING, now)
+            elif (
+                is_placed
+                and is_slow
+                and (turn <= _WELL_WITHIN or has_hesitated or (is_car and is_at_end))
+            ) or ((is_at_end or is_turning) and not (is_placed or self.obstruction)):
+                self._phase = Phase.SETTLING
+
+    def _pass(self, way: Way, pose: Array, speed: float, goal: Goal) -> None:
         """For a robot that the supervisor must stop as it passes the goal."""
-        distance, tolerance = math.dist(pose[:2], path.points[-1]), self.settings.goal_tolerance
-        if not path.is_last_leg:
-            if path.remaining < tolerance:
-                path.next_leg()
-        elif distance <= tolerance and path.remaining <= max(
-            speed * self.settings.step, tolerance / 2
-        ):
+        tolerance = self._settings.goal_tolerance
+        is_due = way.remaining <= max(speed * self._settings.step, tolerance / 2)
+        if not way.is_last_leg:
+            if way.remaining < tolerance:
+                way.next_leg()
+        elif (is_due and goal.errors(pose)[0] <= 1) or way.remaining < -tolerance:
+            self._phase = Phase.SETTLING
+
+    def _enter(self, phase: Phase, now: float) -> None:
+        self._phase = phase
+        self._progress.stir(now)
+        if phase is Phase.TURNING:
+            self._progress.begin_turn()
+
+    def _judge(self, now: float, pose: Array, goal: Goal) -> Ending:
+        distance, turn = goal.errors(pose)
+        can_return = not self._robot.mobility.slowest
+        if distance <= 1 and (turn <= 1 or not can_return):
             return Mode.REACHED, "at the goal"
-        elif path.remaining < -tolerance:
-            return Mode.MISSED, f"passed the goal, {distance:.2f} m away; send it again to go round"
+        if not can_return:
+            off = distance * self._settings.goal_tolerance
+            return Mode.MISSED, f"passed the goal, {off:.2f} m away; send it again to go round"
+        if self._approaches == _MOST_APPROACHES:
+            return Mode.MISSED, "cannot settle within the goal's tolerances"
+        self._approaches += 1
+        self._progress.pause(now)
+        self._lay(Way.straight(pose, goal.point), now, pose, 0.0)
         return None
 
-    def _arrive(self, now: float, pose: Array, is_slow: bool, is_at_end: bool) -> Ending:
-        assert self.path is not None
-        distance, turn = self._errors(pose)
-        if self.path.remaining > max(2 * _MOVED, self.settings.goal_tolerance):
-            return None  # a lap passes its own goal
-        is_settled = now - self._stirred_at > _HESITATION
-        is_placed = distance <= (1.0 if is_at_end or self._is_turning else _WELL_WITHIN)
-        is_car = self._robot.mobility.turning_radius > 0
-        if (
-            is_placed
-            and is_slow
-            and turn <= (1.0 if is_settled or (is_car and is_at_end) else _WELL_WITHIN)
-        ):
-            return Mode.REACHED, "at the goal"
-        if is_placed and not is_car:
-            self._is_turning = turn > _WELL_WITHIN or self._is_turning
-        elif (is_at_end or self._is_turning) and now >= self._next_review and not self.obstruction:
-            if self._approaches == _MOST_APPROACHES:
-                return Mode.MISSED, "cannot settle within the goal's tolerances"
-            self._approaches += 1
-            self.path, self._is_turning = Way.straight(pose, self.route.points[-1]), False
-            self._detour(now, pose, is_new=True)
-            self._stirred_at = now
-        return None
+    def _turn_to_look(self, pose: Array) -> float:
+        x, y = self._blind_spot
+        return 0.0 if math.isnan(x) else wrapped(math.atan2(y - pose[1], x - pose[0]) - pose[2])
 
-    def _detour(
-        self, now: float, pose: Array, is_new: bool = False, is_stuck: bool = False
-    ) -> None:
-        assert self.path is not None
-        before, final_yaw = self.path, float(self.route.yaws[-1])
-        if self.settings.heading_tolerance >= math.pi:
-            final_yaw = math.nan
-        self.path, self.obstruction = self._detours.best_path(
-            before, pose, final_yaw, self.settings, is_new=is_new, is_stuck=is_stuck
+    def _free_yaw(self, way: Way, pose: Array, goal: Goal) -> float:
+        """The yaw in which a holonomic base slides to its goal; NaN if it must face its way."""
+        mobility, yaw = self._robot.mobility, float(pose[2]) + goal.turn_from(pose)
+        if not (mobility.holonomic and way.is_last_leg) or self._outlook.clear_for < FREE_TURN:
+            return math.nan
+        backwards = -math.cos(way.pose(way.length)[2] - yaw) * way.sign
+        can_slide = (
+            backwards * min(mobility.fastest, self._settings.cruise_speed) / 4
+            <= mobility.reverse + 1e-3
         )
-        if self.path is not before:
-            self._stirred_at = now
-        self._next_review = now + (
-            _SEARCH_PERIOD if self.obstruction or is_stuck else _REVIEW_PERIOD
-        )
+        return yaw if can_slide else math.nan
+
+    def _is_seen_behind(self, pose: Array, sign: float) -> bool:
+        back = -sign * self._size / 4
+        behind = pose + back * np.array([math.cos(pose[2]), math.sin(pose[2]), 0.0])
+        return self._surroundings.survey(behind[None], 0.0).unseen_from > 0

@@ -1,4 +1,4 @@
-"""The reference along a leg of a path: where to be at each stage, facing where, and how fast."""
+"""The reference along a leg of a way: where to be at each stage, facing where, and how fast."""
 
 from __future__ import annotations
 
@@ -9,13 +9,18 @@ import numpy as np
 from nmpc_ros.arrays import Array, Matrix, Vector
 from nmpc_ros.kernels.loops import bind, kernel
 from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.navigation.lookout import Outlook
+from nmpc_ros.navigation.settings import NavigationSettings
 from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.robot import Mobility, Reference
 
 _SETTLING = 2.5  # 1/s; the last centimetres close at this rate
-_OF_YAW_RATE = 0.7  # that the path may use, so that some is left for corrections
-_MISALIGNED = 0.6  # rad; a base that is further off turns before it drives
-_FREE_TURN = 1.0  # m from the goal, within which a holonomic base takes up its final heading
+_OF_LIMITS = 0.7, 0.85  # of yaw rate and sideways acceleration; the rest is left for corrections
+_MISALIGNED = 0.6  # rad, and s of turning; a base that is further off turns before it drives
+_REACTION = 0.25  # s by which the wheels trail the reference
+_CHORD = 0.25  # s of driving each way, over which a corner's direction is rounded
+FREE_TURN = 1.0  # m from the goal, within which a holonomic base takes up its final heading
+_ANY_SPEED = Outlook(1.0, np.full(1, math.inf))
 
 
 class _Leg(Struct):
@@ -26,15 +31,20 @@ class _Leg(Struct):
     progress: float
     sign: float
     step: float
+    chord: float
     slowest: float
     cruise: float
+    approach: float
     slowing: float
     acceleration: float
     yaw_rate: float
+    lateral: float
     turns_on_the_spot: int
     final_yaw: float  # of a holonomic base; else NaN
     speed: float
     yaw: float
+    spacing: float
+    most: Vector  # speeds from `progress` on
     rows: Matrix  # x, y, heading, speed, curvature and nearness, each by stage
 
 
@@ -42,31 +52,42 @@ class Profile:
     def __init__(self, horizon: int, step: float) -> None:
         self._leg = _Leg(step=step, rows=np.zeros((6, horizon + 1)))
         self._run = bind(_follow, self._leg)
-        self._path: Way | None = None
+        self._way: Way | None = None
 
     def along(
         self,
-        path: Way,
+        way: Way,
         mobility: Mobility,
-        cruise: float,
-        slowing: float,
+        settings: NavigationSettings,
         now: tuple[float, float],
-        final_yaw: float,
+        final_yaw: float = math.nan,
+        outlook: Outlook = _ANY_SPEED,
     ) -> Reference:
-        """`now` is the robot's speed and yaw. The arrays last until the next call."""
-        leg = self._leg
-        if path is not self._path:
-            self._path, leg.points, leg.arcs = path, path.points, path.arcs
-        leg.first, leg.last = path.leg
-        sign = float(path.signs[leg.first])
-        cruise = min(cruise, mobility.fastest if sign > 0 else mobility.reverse)
-        leg.progress, leg.sign, leg.cruise, (leg.speed, leg.yaw) = path.progress, sign, cruise, now
-        leg.slowest, leg.slowing = mobility.slowest, min(slowing, mobility.acceleration)
-        leg.acceleration, leg.yaw_rate = mobility.acceleration, _OF_YAW_RATE * mobility.yaw_rate
+        """`now` is the robot's speed and yaw. With a `final_yaw`, it turns to that as it arrives.
+
+        The arrays last until the next call.
+        """
+        leg, sign = self._leg, way.sign
+        if way is not self._way:
+            self._way, leg.points, leg.arcs = way, way.points, way.arcs
+        leg.first, leg.last = way.leg
+        cruise = min(settings.cruise_speed, mobility.fastest if sign > 0 else mobility.reverse)
+        leg.progress, leg.sign, leg.cruise, (leg.speed, leg.yaw) = way.progress, sign, cruise, now
+        leg.slowest, leg.slowing, leg.final_yaw = mobility.slowest, mobility.slowing, final_yaw
+        leg.approach, leg.acceleration = min(settings.approach, leg.slowing), mobility.acceleration
+        leg.yaw_rate = _OF_LIMITS[0] * mobility.yaw_rate
+        leg.lateral = _OF_LIMITS[1] * mobility.lateral_acceleration
         leg.turns_on_the_spot = mobility.turning_radius == 0
-        leg.final_yaw = final_yaw if mobility.holonomic and path.is_last_leg else math.nan
+        rounding = _CHORD * min(settings.cruise_speed, mobility.fastest, 1.0)
+        leg.chord = max(rounding, 0.3 * min(mobility.turning_radius, 1.33), 0.04)
+        leg.spacing, leg.most = outlook.spacing, outlook.speeds.copy()
         self._run.run()
         return self._reference(sign * cruise)
+
+    @property
+    def speed_limits(self) -> tuple[float, Array]:
+        """Along the way, for the last reference: their spacing, and the limits."""
+        return self._leg.spacing, self._leg.most
 
     def at(self, point: Array, yaw: float) -> Reference:
         """To stand there."""
@@ -79,33 +100,52 @@ class Profile:
 
 
 def _follow(leg: _Leg) -> int:
-    rows, end, can_stop = leg.rows, leg.arcs[leg.last], leg.slowest == 0.0
-    chord = 0.25 if can_stop else 0.4  # m each way; rounds the direction at corners
+    rows, end, can_stop, chord = leg.rows, leg.arcs[leg.last], leg.slowest == 0.0, leg.chord
+    _slow_in_time(leg)
     arc, speed, yaw, wait = leg.progress, max(leg.sign * leg.speed, 0.0), leg.yaw, 0.0
     for k in range(rows.shape[1]):
         arc = min(arc, end) if can_stop else arc  # else it runs on, since it cannot stand there
-        is_free = end - arc < _FREE_TURN and not math.isnan(leg.final_yaw)
+        is_free = end - arc < FREE_TURN and not math.isnan(leg.final_yaw)
         facing = _direction(leg, arc, chord) + (math.pi if leg.sign < 0.0 else 0.0)
         turn = _wrapped((leg.final_yaw if is_free else facing) - yaw)
         if k == 0 and leg.turns_on_the_spot and not is_free:
-            wait = (abs(turn) - _MISALIGNED) / leg.yaw_rate
+            wait = (abs(turn) - _MISALIGNED * min(leg.yaw_rate, 1.0)) / leg.yaw_rate
         yaw += turn
-        curvature = _curvature(leg, arc, chord)
-        most = min(leg.cruise, math.sqrt(2.0 * leg.slowing * max(end - arc, 0.0)))
+        most = min(leg.cruise, math.sqrt(2.0 * leg.approach * max(end - arc, 0.0)))
+        most = min(most, _most_at(leg, arc))
         if can_stop:
-            bend = max(abs(curvature), abs(_curvature(leg, arc + 0.4, chord)))
-            most = min(most, _SETTLING * (end - arc), leg.yaw_rate / bend)
-            most = min(0.0 if k * leg.step < wait else most, speed + leg.acceleration * leg.step)
-        speed = max(most, leg.slowest)
+            most = min(most, _SETTLING * (end - arc), speed + leg.acceleration * leg.step)
+        speed = max(0.0 if k * leg.step < wait else most, leg.slowest)
         rows[0, k], rows[1, k] = _point(leg, arc)
-        rows[2, k], rows[3, k] = (
-            yaw,
-            leg.sign * speed * (math.cos(facing - yaw) if is_free else 1.0),
-        )
-        rows[4, k] = 0.0 if is_free else leg.sign * curvature
+        rows[2, k] = yaw
+        rows[3, k] = leg.sign * speed * (math.cos(facing - yaw) if is_free else 1.0)
+        rows[4, k] = 0.0 if is_free else leg.sign * _curvature(leg, arc, chord)
         rows[5, k] = min(max(1.0 - (end - arc), 0.0), 1.0)
         arc += leg.step * speed
     return 0
+
+
+@kernel
+def _slow_in_time(leg: _Leg) -> None:
+    """Add the bends to the speed limits, and lower each to one from which the next can be met."""
+    most, later = leg.most, math.inf
+    for i in range(most.size - 1, -1, -1):
+        bend = abs(_curvature(leg, leg.progress + i * leg.spacing, leg.chord))
+        limit = min(most[i], math.sqrt(leg.lateral / bend))
+        limit = min(limit, leg.yaw_rate / bend) if leg.slowest == 0.0 else limit
+        most[i] = later = min(limit, math.sqrt(later**2 + 2.0 * leg.slowing * leg.spacing))
+
+
+@kernel
+def _most_at(leg: _Leg, arc: float) -> float:
+    """The speed that is still allowed where the robot is once it has reacted."""
+    place, last = (arc - leg.progress) / leg.spacing, leg.most.size - 1
+    i = min(max(int(place), 0), last)
+    speed = leg.most[i]
+    while i < last and (i - place) * leg.spacing < _REACTION * speed:
+        i += 1
+        speed = min(speed, max(leg.most[i], (i - place) * leg.spacing / _REACTION))
+    return float(speed)
 
 
 @kernel

@@ -7,16 +7,16 @@ import math
 import numpy as np
 
 from nmpc_ros.arrays import Array
-from nmpc_ros.navigation.detours import Detours
+from nmpc_ros.navigation.detours import Detours, Motion
+from nmpc_ros.navigation.joining import join, rejoin
 from nmpc_ros.navigation.profile import Profile
 from nmpc_ros.navigation.route import Route
 from nmpc_ros.navigation.settings import NavigationSettings
 from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.odometry import wrapped
 from nmpc_ros.robots.robot import HoldingRobot, Reference
-from nmpc_ros.world.clearance import Clearance
+from nmpc_ros.world.surroundings import Surroundings
 
-_REVIEW_PERIOD, _SEARCH_PERIOD = 0.2, 1.0  # s; the second follows a search in vain
 _STAYING = 2.0  # tolerances, within which a robot that has arrived is still there
 _MOST_CLIMB = 2.0  # m between the robot and a reference that moves along a path
 _CORNER = 0.15  # m from a cusp, where the next leg begins
@@ -25,19 +25,36 @@ _CORNER = 0.15  # m from a cusp, where the next leg begins
 class SetPoints:
     """The counterpart of `Navigator`. A near goal is a step; a far one is reached along a path."""
 
-    path: Way | None
+    way: Way | None
     _is_step: bool
-    _next_review: float
+    wants_rest = False
 
     def __init__(
-        self, robot: HoldingRobot, clearance: Clearance, settings: NavigationSettings
+        self, robot: HoldingRobot, surroundings: Surroundings, settings: NavigationSettings
     ) -> None:
-        self._robot, self.settings, self.goal_height = robot, settings, 0.0
-        self._detours = Detours(robot, clearance) if robot.is_mobile else None
+        self._robot, self._settings, self.goal_height = robot, settings, 0.0
+        self._surroundings = surroundings
+        self._detours = Detours(robot, surroundings, settings) if robot.is_mobile else None
         self._profile = Profile(settings.horizon, settings.step)
         self.set_route(Route.of([]))
 
-    def set_route(self, route: Route) -> None:
+    @property
+    def obstruction(self) -> str:
+        return self._detours.obstruction if self._detours else ""
+
+    def tune(self, settings: NavigationSettings) -> None:
+        self._settings = settings
+        if self._detours:
+            self._detours.settings = settings
+
+    def is_update(self, route: Route) -> bool:
+        """A goal that is near the last is simply the next step."""
+        return len(route.points) > 1 and route.is_update_of(self.route, self._size, math.pi)
+
+    def set_route(self, route: Route, *, is_update: bool = False) -> None:
+        self._outdated = (
+            (self.way, self.route) if is_update and self.way and len(route.points) > 1 else None
+        )
         self._given = route
         self.restart()
 
@@ -51,19 +68,19 @@ class SetPoints:
     def relocate(self, pose: Array) -> None:
         self._begin(self.route)
 
-    def update(self, now: float, state: Array, last_command: Array) -> None:
+    def update(self, now: float, state: Array, last_command: Array, is_at_rest: bool) -> None:
         if math.isnan(self._started):
             self._started = now
         while self._later and now - self._started >= self._later[0][0] - 1e-6:
             self._begin(self._later.pop(0)[1])
-        robot, settings = self._robot, self.settings
+        robot, settings = self._robot, self._settings
         pose, height = robot.poses(state), float(robot.heights(state))
-        path = self.path or self._lay_path(now, pose, height)
+        way = self.way or self._lay(now, pose, height)
         if not self._is_step:
-            path.follow(pose[:2])
-            if not path.is_last_leg and path.remaining < _CORNER:
-                path.next_leg()
-            if path.arcs[-1] - path.progress > _STAYING * settings.goal_tolerance + _CORNER:
+            way.follow(pose[:2], 4 * self._size)
+            if not way.is_last_leg and way.remaining < _CORNER:
+                way.next_leg()
+            if way.to_go > _STAYING * settings.goal_tolerance + _CORNER:
                 self.is_holding = False
                 return  # a lap passes its own goal
         x, y, yaw = pose.tolist()
@@ -74,33 +91,31 @@ class SetPoints:
         )
         self.is_holding = error <= (_STAYING if self.is_holding else 1.0)
 
-    def review(self, now: float, pose: Array) -> None:
-        if self._detours and self.path is not None and now >= self._next_review:
-            before = self.path
-            before.follow(pose[:2])
-            self.path, self.obstruction = self._detours.best_path(
-                before, pose, math.nan, self.settings, is_new=False, is_stuck=False
-            )
-            self._is_step = self._is_step and self.path is before
-            self._next_review = now + (_SEARCH_PERIOD if self.obstruction else _REVIEW_PERIOD)
+    def review(self, now: float, pose: Array, last_command: Array) -> None:
+        if self._detours and self.way is not None:
+            before = self.way
+            before.follow(pose[:2], 4 * self._size)
+            self.way = self._detours.review(before, now, Motion(pose), math.nan)
+            self._is_step = self._is_step and self.way is before
+
+    def note_unseen(self, point: tuple[float, float]) -> None:
+        """It does not turn to look."""
 
     def stall(self, now: float) -> str:
         return self.obstruction
 
-    def reference(self, state: Array, last_command: Array) -> Reference:
-        assert self.path is not None
-        robot, settings, path = self._robot, self.settings, self.path
+    def reference(self, now: float, state: Array, last_command: Array) -> Reference:
+        assert self.way is not None
+        robot, settings, way = self._robot, self._settings, self.way
         yaw = float(robot.poses(state)[2])
         facing = yaw + wrapped(self._yaw - yaw)
         if self._is_step:
             step = self._profile.at(self.route.points[-1], self._bearing)
             return step._replace(heights=self.goal_height, facing=facing)
         cruise = settings.cruise_speed
-        bearing = float(path.poses(np.array([path.progress]))[0, 2])
-        along = self._profile.along(
-            path, robot.mobility, cruise, settings.approach, (cruise, bearing), math.nan
-        )
-        to_go = path.arcs[-1] - path.progress - settings.step * np.cumsum(along.speeds)
+        bearing = float(way.poses(np.array([way.progress]))[0, 2])
+        along = self._profile.along(way, robot.mobility, settings, (cruise, bearing))
+        to_go = way.to_go - settings.step * np.cumsum(along.speeds)
         heights, height = np.interp(-to_go, *self._climb), float(robot.heights(state))
         heights = np.clip(heights, height - _MOST_CLIMB, height + _MOST_CLIMB)
         return along._replace(heights=heights, facing=facing)
@@ -108,11 +123,16 @@ class SetPoints:
     def _begin(self, route: Route) -> None:
         if not self._robot.is_mobile:  # on a rail, only the last x means anything
             route = Route.of(route.points[-1:] * (1, 0))
-        self.route, self.obstruction, self.is_holding = route, "", False
-        self.path = None
-        self._next_review = -math.inf
+        self.route, self.is_holding = route, False
+        self.way = None
+        if self._detours:
+            self._detours.restart()
 
-    def _lay_path(self, now: float, pose: Array, height: float) -> Way:
+    @property
+    def _size(self) -> float:
+        return self._surroundings.body.half_width + self._surroundings.margin
+
+    def _lay(self, now: float, pose: Array, height: float) -> Way:
         """What the route leaves open, yaw or height, stays as it is now."""
         route = self.route
         points, heights = route.points, np.nan_to_num(route.heights, nan=height)
@@ -120,13 +140,17 @@ class SetPoints:
         self._goal = *points[-1].tolist(), self.goal_height
         self._yaw = float(pose[2] if math.isnan(route.yaws[-1]) else route.yaws[-1])
         self._bearing = math.atan2(*(points[-1] - pose[:2])[::-1])
-        is_near = math.dist((*pose[:2], height), self._goal) <= self.settings.step_within
+        is_near = math.dist((*pose[:2], height), self._goal) <= self._settings.step_within
         self._is_step = (len(points) == 1 and is_near) or not self._robot.is_mobile
         if len(points) == 1:
             points, heights = np.vstack([pose[:2], points]), np.append(height, heights)
         arcs = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T) + 1e-9))
         # By distance before the goal, which a detour leaves as it is. The last 5 cm are level.
         self._climb = arcs - arcs[-1] - 0.05, heights
-        self.path = Way.along(route, pose, self._robot.mobility)
-        self.review(now, pose)
-        return self.path
+        mobility, outdated, self._outdated = self._robot.mobility, self._outdated, None
+        if outdated:
+            self.way = rejoin(*outdated, route, pose, mobility, self._size)
+        else:
+            self.way = join(route, pose, mobility, self._size)
+        self.review(now, pose, self._robot.rest)
+        return self.way

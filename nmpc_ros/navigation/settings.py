@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.errors import InputError
 from nmpc_ros.navigation.route import MOST_PATH_POINTS, Route
-from nmpc_ros.robots.body import Body
-from nmpc_ros.settings.declare import setting, unnamed_group, variations
+from nmpc_ros.robots.body import MOST_CORNERS, Body
+from nmpc_ros.settings.declare import Declaration, setting, unnamed_group, variations
+from nmpc_ros.settings.files import parse_value
 
-_POINTS = {"columns": ("x", "y"), "within": (-1e7, 1e7)}
+_POINTS: dict[str, Any] = {"columns": ("x", "y"), "within": (-1e7, 1e7)}
 
 
 @dataclass(frozen=True)
@@ -44,19 +44,31 @@ class NavigationSettings:
     stall_time: float = setting(
         5.0, "s", "So long without moving on is a stall", within=(0.5, 3600)
     )
-    cruise_speed: float = setting(1.5, "m/s", "Along the path, within the limit", within=(0.05, 50))
+    cruise_speed: float = setting(1.5, "m/s", "Along the path, within the limit", within=(0.01, 50))
+    unseen_speed: float = setting(
+        0.0, "m/s", "The most at which it enters space that no sensor has shown", within=(0, 50)
+    )
     approach: float = setting(0.8, "m/s²", "Slowing towards the goal", within=(0.05, 50))
 
     radius: float = setting(0.35, "m", "Of the disc or discs that cover the robot", within=(0, 10))
-    footprint: tuple[float, ...] = setting(
+    footprint: tuple[float, ...] | str = setting(
         (),
         "m",
-        "Their centres on the body; one at its origin if empty",
+        "Their centres on the body; one at its origin if empty. Text is Nav2's polygon",
         rows=8,
+        or_text=True,
         live=False,
         **_POINTS,
     )
-    margin: float = setting(0.1, "m", "Kept between the discs and obstacles", within=(0, 10))
+    polygon: tuple[float, ...] = setting(
+        (),
+        "m",
+        "The body's corners; it replaces the discs",
+        rows=MOST_CORNERS,
+        live=False,
+        **_POINTS,
+    )
+    margin: float = setting(0.1, "m", "Kept between the body and obstacles", within=(0, 10))
     horizon: int = setting(32, "", "Steps planned ahead", within=(2, 1000), live=False)
     step: float = setting(0.1, "s", "Of the plan", within=(0.001, 2), live=False)
 
@@ -65,6 +77,7 @@ class NavigationSettings:
             raise InputError("waypoints need a goal to end at")
         if self.schedule and not self.goal:
             raise InputError("a schedule needs a goal to start with")
+        _ = self.body  # which checks it
 
     @property
     def route(self) -> Route:
@@ -80,16 +93,34 @@ class NavigationSettings:
         later = [(t, _route(dict(zip(names, row, strict=True)) | heading)) for t, *row in rows]
         return replace(route, later=tuple(later))
 
+    @property
+    def period(self) -> float:
+        """Of the cycle."""
+        return self.step
+
     @cached_property
     def body(self) -> Body:
-        return Body(self.discs, self.radius)
+        corners = _corners(self.footprint) if isinstance(self.footprint, str) else ()
+        if self.polygon and corners:
+            raise InputError("give the body by footprint or by polygon, not by both")
+        if corners or self.polygon:
+            return Body.of_polygon(np.reshape(corners or self.polygon, (-1, 2)))
+        centres = () if isinstance(self.footprint, str) else self.footprint
+        return Body(np.reshape(centres or (0.0, 0.0), (-1, 2)), self.radius)
 
-    @property
-    def discs(self) -> Array:
-        return np.array(self.footprint or (0.0, 0.0)).reshape(-1, 2)
+
+def _corners(text: str) -> tuple[float, ...]:
+    """Nav2 writes a footprint as text, and "[]" for none."""
+    rule = Declaration(tuple, "m", "", rows=MOST_CORNERS, **_POINTS)
+    rows = parse_value(text) if text.strip() else []
+    if not (isinstance(rows, list) and all(isinstance(r, list) and len(r) == 2 for r in rows)):
+        raise InputError(f"footprint as text must be like '[[x, y], [x, y], …]', not {text[:80]!r}")
+    corners = rule.convert("footprint", rows)
+    assert isinstance(corners, tuple)
+    return corners
 
 
 def _route(goal: dict[str, float], waypoints: tuple[float, ...] = ()) -> Route:
     points = np.reshape((*waypoints, goal["x"], goal.get("y", 0.0)), (-1, 2))
     yaws = [*[math.nan] * (len(points) - 1), goal.get("yaw", math.nan)]
-    return Route.of(points, yaws, goal.get("z", math.nan))
+    return replace(Route.of(points, yaws, goal.get("z", math.nan)), visits_all=bool(waypoints))

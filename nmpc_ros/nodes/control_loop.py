@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Path
+from nav_msgs.msg import OccupancyGrid, Path
 from visualization_msgs.msg import MarkerArray
 
 from nmpc_ros.control.controller import Controller
@@ -20,9 +20,9 @@ from nmpc_ros.navigation.route import Route
 from nmpc_ros.nodes.base import ANY_PUBLISHER, LATCHED, NEWEST, BaseNode
 from nmpc_ros.nodes.commands import Commands
 from nmpc_ros.nodes.frames import Frames, Placement
-from nmpc_ros.nodes.markers import read_fault, read_obstacles
-from nmpc_ros.nodes.messages import path_message, read_goal, read_plan, seconds
+from nmpc_ros.nodes.messages import path_message, read_goal, read_plan
 from nmpc_ros.nodes.sensors import sensor_of
+from nmpc_ros.nodes.views import ViewReceiver
 
 _PREDICTION_PERIOD = 0.08  # s; building the message costs more than the solve
 _CHECK_PERIOD = 1.0  # s
@@ -44,10 +44,11 @@ class ControlLoop:
         self._trigger = Trigger(self._period)
         self._commands = Commands(node, controller.robot, controller.settings.cmd_vel_type)
         self._frames = Frames(node, controller.settings.frame)
+        self._views = ViewReceiver(controller.settings.frame)
         self.warnings: dict[str, str] = {}  # by topic, until a good message arrives there
         self.missed_deadlines = 0
         self._last_cycle = self._last_prediction = self._last_check = math.nan
-        self._shown_path: object = None
+        self._shown_way: object = None
         self._floating: tuple[str, Route] | None = None  # a route in a frame that may drift
         self._prediction = node.create_publisher(Path, "prediction", 1)
         self._reference = node.create_publisher(Path, "reference", LATCHED)
@@ -59,6 +60,7 @@ class ControlLoop:
                 NEWEST if self._is_triggered else ANY_PUBLISHER,
             ),
             self._subscribe(MarkerArray, "obstacles", self._on_obstacles),
+            self._subscribe(OccupancyGrid, "grid", self._on_grid, LATCHED),
             # Reliable where the publisher is, since each is sent only once.
             *[
                 self._subscribe(PoseStamped, "goal_pose", self._on_goal, q)
@@ -71,6 +73,7 @@ class ControlLoop:
     def start(self) -> None:
         self.controller.restart()
         self._frames.forget()
+        self._views.forget_obstacles()
         self._trigger = Trigger(self._period)
         self._last_cycle = self._last_prediction = self._last_check = math.nan
 
@@ -121,12 +124,12 @@ class ControlLoop:
 
     def _show(self, now: float) -> None:
         controller, robot, frame = self.controller, self.controller.robot, self._frames.world
-        path, plan = controller.path, controller.plan
-        if path is not self._shown_path:
-            self._shown_path, poses = path, []
-            if path is not None:
-                shown = np.unique(np.linspace(0, len(path.arcs) - 1, _MOST_SHOWN).astype(int))
-                poses = [[*pose, controller.goal_height] for pose in path.poses(path.arcs[shown])]
+        way, plan = controller.way, controller.plan
+        if way is not self._shown_way:
+            self._shown_way, poses = way, []
+            if way is not None:
+                shown = np.unique(np.linspace(0, len(way.arcs) - 1, _MOST_SHOWN).astype(int))
+                poses = [[*pose, controller.goal_height] for pose in way.poses(way.arcs[shown])]
             self._reference.publish(path_message(poses, frame, now))
         if now - self._last_prediction < _PREDICTION_PERIOD:
             return
@@ -168,10 +171,16 @@ class ControlLoop:
             self._run_cycle()
 
     def _on_obstacles(self, message: MarkerArray) -> None:
-        now, obstacles = self._node.now(), read_obstacles(message, self._frames.world)
-        stamp = max((seconds(marker.header.stamp) for marker in message.markers), default=0.0)
-        self.controller.set_obstacles(min(stamp or now, now), obstacles, read_fault(message))
-        self.warn("obstacles", "")
+        self._views.take_obstacles(message, self._node.now())
+        self._pass_on_view("obstacles")
+
+    def _on_grid(self, message: OccupancyGrid) -> None:
+        self._views.take_grid(message)
+        self._pass_on_view("grid")
+
+    def _pass_on_view(self, topic: str) -> None:
+        self.controller.set_view(self._views.view(self.controller.settings.obstacle_timeout))
+        self.warn(topic, "")
 
     def _on_goal(self, message: PoseStamped) -> None:
         self._on_order("goal_pose", message, read_goal)
@@ -185,6 +194,7 @@ class ControlLoop:
         if 0 <= now - then < _CHECK_PERIOD and message == before:
             return
         frame, route = read(message)
+        self._follow_drift()  # so that the old route and the new are compared in one frame
         place = self._frames.locate(topic, frame, 0.0) if len(route.points) else Placement()
         self.set_route(route.seen_from(*place[:3], place.z))
         self._last_orders[topic] = message, now
@@ -198,4 +208,4 @@ class ControlLoop:
                 place = self._frames.locate("the route", frame, 0.0)
                 placed = route.seen_from(*place[:3], place.z)
                 if not placed.is_like(self.controller.route, _DRIFT):
-                    self.controller.set_route(placed)
+                    self.controller.set_route(placed, is_update=True)

@@ -6,14 +6,16 @@ import math
 from collections.abc import Iterable, Mapping
 
 from geometry_msgs.msg import Point
+from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from nmpc_ros.errors import InputError
 from nmpc_ros.nodes.messages import header, require_frame, set_pose, yaw_of
-from nmpc_ros.world.ellipse import AVOIDANCE_MODES, Ellipse, Obstacle
-from nmpc_ros.world.world import MOST_OBSTACLES, check_ellipse
+from nmpc_ros.world.ellipse import AVOIDANCE_MODES, MOST_OBSTACLES, Ellipse, Obstacle, check_ellipse
+from nmpc_ros.world.view import View
 
-_VELOCITY, _FAULT = "velocity", "fault"
+_VELOCITY, _FAULT, _OUTLINE = "velocity", "fault", "grid"
+_FIRST_OUTLINE = 2_000_000_000  # their ids are above all others
 _HEIGHT = 0.5
 _COLOURS = {"ellipse": (0.85, 0.45, 0.05), "potential": (0.55, 0.3, 0.75)}
 # Semi-axes for each unit of scale. A box gets the least ellipse through its corners.
@@ -21,28 +23,40 @@ _SEMI_AXES = {Marker.CYLINDER: 0.5, Marker.SPHERE: 0.5, Marker.CUBE: math.sqrt(0
 _DECORATIONS = (Marker.ARROW, Marker.TEXT_VIEW_FACING)
 
 
-def obstacle_markers(
-    obstacles: Iterable[Obstacle], frame: str, now: float, fault: str = ""
-) -> MarkerArray:
-    stamp = header(now, frame)
-    markers = [Marker(header=stamp, action=Marker.DELETEALL)]
-    if fault:
-        text = Marker(header=stamp, ns=_FAULT, type=Marker.TEXT_VIEW_FACING, text=fault)
+def obstacle_markers(view: View, frame: str) -> MarkerArray:
+    stamp = header(view.stamp, frame)
+    with_grid = "" if view.grid is None else view.avoidance
+    markers = [Marker(header=stamp, action=Marker.DELETEALL, text=with_grid)]
+    if view.fault:
+        text = Marker(header=stamp, ns=_FAULT, type=Marker.TEXT_VIEW_FACING, text=view.fault)
         text.scale.z, text.color.r, text.color.a = 0.3, 1.0, 1.0
         markers.append(text)
-    for number, ellipse, avoidance in obstacles:
-        body = Marker(header=stamp, ns=avoidance, id=number, type=Marker.CYLINDER)
-        set_pose(body.pose, ellipse.x, ellipse.y, ellipse.yaw)
-        body.pose.position.z = _HEIGHT / 2
-        body.scale.x, body.scale.y, body.scale.z = 2 * ellipse.a, 2 * ellipse.b, _HEIGHT
-        body.color.r, body.color.g, body.color.b, body.color.a = *_COLOURS[avoidance], 0.9
-        markers.append(body)
-        if ellipse.vx or ellipse.vy:
-            arrow = Marker(header=stamp, ns=_VELOCITY, id=number, type=Marker.ARROW)
+    for obstacle in view.obstacles:
+        markers.append(body := _cylinder(obstacle, stamp))
+        if (ellipse := obstacle.ellipse).vx or ellipse.vy:
+            arrow = Marker(header=stamp, ns=_VELOCITY, id=obstacle.id, type=Marker.ARROW)
             arrow.points = [Point(x=e.x, y=e.y, z=_HEIGHT) for e in (ellipse, ellipse.after(1.0))]
             arrow.scale.x, arrow.scale.y, arrow.color = 0.05, 0.12, body.color
             markers.append(arrow)
     return MarkerArray(markers=markers)
+
+
+def outline_markers(
+    ellipses: Iterable[Ellipse], avoidance: str, frame: str, now: float
+) -> list[Marker]:
+    stamp = header(now, frame)
+    numbered = enumerate(ellipses, start=_FIRST_OUTLINE)
+    return [_cylinder(Obstacle(*entry, avoidance), stamp, text=_OUTLINE) for entry in numbered]
+
+
+def _cylinder(obstacle: Obstacle, stamp: Header, text: str = "") -> Marker:
+    number, ellipse, avoidance = obstacle
+    body = Marker(header=stamp, ns=avoidance, id=number, type=Marker.CYLINDER, text=text)
+    set_pose(body.pose, ellipse.x, ellipse.y, ellipse.yaw)
+    body.pose.position.z = _HEIGHT / 2
+    body.scale.x, body.scale.y, body.scale.z = 2 * ellipse.a, 2 * ellipse.b, _HEIGHT
+    body.color.r, body.color.g, body.color.b, body.color.a = *_COLOURS[avoidance], 0.9
+    return body
 
 
 def velocities(message: MarkerArray, topic: str) -> dict[int, tuple[float, float]]:
@@ -84,10 +98,19 @@ def read_fault(message: MarkerArray) -> str:
     return next(texts, "")
 
 
-def read_obstacles(message: MarkerArray, frame: str) -> list[Obstacle]:
-    """Each message on `obstacles` is the whole set."""
+def read_grid_avoidance(message: MarkerArray) -> str:
+    """How the grid's obstacles are to be avoided; nothing if no grid goes with the message."""
+    texts = (m.text for m in message.markers[:1] if m.action == Marker.DELETEALL)
+    return next((text for text in texts if text in AVOIDANCE_MODES), "")
+
+
+def read_obstacles(message: MarkerArray, frame: str, with_outlines: bool = False) -> list[Obstacle]:
+    """Each message on `obstacles` is the whole set. Outlines only repeat what the grid holds."""
     moving, obstacles = velocities(message, "obstacles"), []
+    with_outlines = with_outlines or not read_grid_avoidance(message)
     for marker in filter(is_obstacle, message.markers):
+        if marker.text == _OUTLINE and not with_outlines:
+            continue
         require_frame("obstacles", marker.header.frame_id, frame)
         avoidance = marker.ns if marker.ns in AVOIDANCE_MODES else "ellipse"
         obstacles.append(Obstacle(marker.id, ellipse_of(marker, moving, "obstacles"), avoidance))

@@ -99,7 +99,6 @@ def read_goal(goal: PoseStamped) -> tuple[str, Route]:
 
 
 def read_plan(plan: Path) -> tuple[str, Route]:
-    """Planners that leave every orientation at its default mean none."""
     require_path_length(len(plan.poses))
     frames = {item.header.frame_id.lstrip("/") for item in (plan, *plan.poses)} - {""}
     if len(frames) > 1:
@@ -107,7 +106,7 @@ def read_plan(plan: Path) -> tuple[str, Route]:
     yaws = [_heading(stamped.pose, "plan") for stamped in plan.poses]
     points = [(stamped.pose.position.x, stamped.pose.position.y) for stamped in plan.poses]
     heights = [_height(stamped.pose) for stamped in plan.poses]
-    return "".join(frames), Route.of(points, yaws if any(yaws) else math.nan, heights)
+    return "".join(frames), Route.of_poses(points, yaws, heights)
 
 
 def _height(pose: Pose) -> float:

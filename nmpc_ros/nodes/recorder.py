@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import OccupancyGrid
 from nav_msgs.msg import Path as PathMessage
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
@@ -22,6 +23,7 @@ from nmpc_ros.errors import InputError
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.nodes.base import ANY_PUBLISHER, LATCHED, BaseNode
 from nmpc_ros.nodes.diagnostics import status_name, values_of
+from nmpc_ros.nodes.grids import read_grid
 from nmpc_ros.nodes.markers import read_obstacles
 from nmpc_ros.nodes.messages import read_plan
 from nmpc_ros.nodes.sensors import sensor_of
@@ -49,6 +51,7 @@ class RecorderNode(BaseNode):
         self.create_subscription(Float64MultiArray, "command", self._on_command, 100)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
         self.create_subscription(MarkerArray, "obstacles", self._on_obstacles, ANY_PUBLISHER)
+        self.create_subscription(OccupancyGrid, "grid", self._on_grid, LATCHED)
         self.create_subscription(PathMessage, "reference", self._on_reference, LATCHED)
         self._sensor = sensor_of(find_robot(self._scenario.controller.robot), self._frame)
         self._has_commands = False
@@ -68,7 +71,11 @@ class RecorderNode(BaseNode):
 
     def _on_obstacles(self, message: MarkerArray) -> None:
         with suppress(InputError):  # the controller reports it
-            self._recording.add_obstacles(self.now(), read_obstacles(message, self._frame))
+            self._recording.add_obstacles(self.now(), read_obstacles(message, self._frame, True))
+
+    def _on_grid(self, message: OccupancyGrid) -> None:
+        with suppress(InputError):  # the controller reports it
+            self._recording.add_grid(self.now(), read_grid(message))
 
     def _on_reference(self, message: PathMessage) -> None:
         if message.poses:

@@ -21,10 +21,9 @@ from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import HoldingRobot
 from nmpc_ros.scenario.load import Scenario
 from nmpc_ros.scenario.walker import Walker
-from nmpc_ros.world.ellipse import Ellipse, Obstacle
+from nmpc_ros.world.ellipse import MOST_OBSTACLES, Ellipse, Obstacle
 from nmpc_ros.world.map_file import read_map
 from nmpc_ros.world.occupancy import Occupancy
-from nmpc_ros.world.world import MOST_OBSTACLES
 
 _AT_REST = 0.01  # m/s and rad/s
 # The controller judges arrival on its estimate, so the truth is given half as much room again.

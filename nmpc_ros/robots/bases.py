@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from nmpc_ros.errors import InputError
 from nmpc_ros.ocp.model import Model, symbols
 from nmpc_ros.robots.estimator_tuning import offset_setting
 from nmpc_ros.robots.odometry import Odometry
@@ -24,17 +25,39 @@ class DriveLimits(Limits):
     speed: float = setting(1.0, "m/s", "Top speed", within=(0.02, 20))
     reverse: float = setting(0.4, "m/s", "Top speed backwards; 0 forbids it", within=(0, 20))
     acceleration: float = setting(1.5, "m/s²", "Change of speed in a plan", **_RATE)
+    min_speed: float = setting(0.0, "m/s", "The motors ignore less", within=(0, 20))
+
+    def __post_init__(self) -> None:
+        self._require_above("min_speed", "speed")
+        if self.reverse:
+            self._require_above("min_speed", "reverse")
+
+    def _require_above(self, least: str, most: str) -> None:
+        if getattr(self, most) < getattr(self, least):
+            raise InputError(
+                f"limits.{most} ({getattr(self, most)}) must not be below "
+                f"limits.{least} ({getattr(self, least)})"
+            )
 
 
 @dataclass(frozen=True)
 class TurnLimits(DriveLimits):
     yaw_rate: float = setting(1.5, "rad/s", "Top yaw rate", within=(0.05, 20))
     yaw_acceleration: float = setting(4.0, "rad/s²", "Change of yaw rate", **_RATE)
+    min_yaw_rate: float = setting(0.0, "rad/s", "The motors ignore less", within=(0, 20))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_above("min_yaw_rate", "yaw_rate")
 
 
 @dataclass(frozen=True)
 class OmniLimits(TurnLimits):
     sideways: float = setting(0.5, "m/s", "Top speed sideways", within=(0.02, 20))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_above("min_speed", "sideways")
 
 
 @dataclass(frozen=True)
@@ -89,6 +112,9 @@ class DiffDrive(Wheeled):
     input_units = "m/s", "rad/s"
     model = _model("speed yaw_rate", "lag lag")
 
+    def least_inputs(self, tuning: DriveTuning) -> list[float]:
+        return [tuning.limits.min_speed, tuning.limits.min_yaw_rate]
+
     def describe(self, tuning: DriveTuning) -> WheeledBase:
         limits = tuning.limits
         return WheeledBase(
@@ -106,6 +132,9 @@ class Omni(Wheeled):
     default_tuning = DriveTuning(limits=OmniLimits())
     input_units = "m/s", "m/s", "rad/s"
     model = _model("speed sideways_speed yaw_rate", "lag lag lag")
+
+    def least_inputs(self, tuning: DriveTuning) -> list[float]:
+        return [tuning.limits.min_speed, tuning.limits.min_speed, tuning.limits.min_yaw_rate]
 
     def describe(self, tuning: DriveTuning) -> WheeledBase:
         limits = tuning.limits
@@ -126,6 +155,9 @@ class Ackermann(Wheeled):
     input_units = "m/s", "rad"
     offset_input = 1
     model = _model("speed steering", "lag steering_lag")
+
+    def least_inputs(self, tuning: DriveTuning) -> list[float]:
+        return [tuning.limits.min_speed, 0.0]
 
     def describe(self, tuning: CarTuning) -> WheeledBase:
         limits, wheelbase = tuning.limits, tuning.wheelbase

@@ -52,11 +52,15 @@ class Body:
     @cached_property
     def probes(self) -> Array:
         """Points whose least distance to a thing outside, less `radius`, is the body's."""
+        return self.outline(_PROBES)
+
+    def outline(self, count: int) -> Array:
+        """The discs' centres, or about so many points round the polygon, its corners among them."""
         if not self.is_polygon:
             return self.points
         ends = np.roll(self.points, -1, axis=0)
         lengths = np.hypot(*(ends - self.points).T)
-        counts = np.ceil(_PROBES * lengths / lengths.sum()).astype(int)
+        counts = np.ceil(count * lengths / lengths.sum()).astype(int)
         edges = zip(self.points, ends, counts, strict=True)
         return np.vstack([np.linspace(*edge, endpoint=False) for edge in edges])
 

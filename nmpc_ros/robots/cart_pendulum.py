@@ -20,7 +20,16 @@ _SLOWING = 8.0  # 1/s
 _PROCESS_NOISE = np.array([0.5, 10.0, 0.2, 3.0])
 _OF_MOBILE_ROBOTS = (
     *("waypoints", "step_within", "heading_tolerance", "stall_time", "cruise_speed", "approach"),
-    *("radius", "footprint", "margin", "obstacle_penalty", "potential", "obstacle_timeout"),
+    *(
+        "radius",
+        "footprint",
+        "polygon",
+        "unseen_speed",
+        "margin",
+        "obstacle_penalty",
+        "potential",
+        "obstacle_timeout",
+    ),
     *("max_obstacles", "cmd_vel_type"),
 )
 

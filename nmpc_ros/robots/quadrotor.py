@@ -84,7 +84,7 @@ class Quadrotor(HoldingRobot):
             "description": "Where to fly; with no yaw, it keeps its own",
         },
         "schedule": {"columns": ("t", "x", "y", "z")},
-        **dict.fromkeys(("waypoints", "stall_time", "footprint", "cmd_vel_type")),
+        **dict.fromkeys(("waypoints", "stall_time", "footprint", "polygon", "cmd_vel_type")),
     }
 
     def __init__(self) -> None:

@@ -29,6 +29,7 @@ class Reference(NamedTuple):
     cruise: float  # the speed away from the goal; negative in reverse
     heights: Array | float = 0.0
     facing: float = 0.0  # the yaw of a robot that flies, for which `headings` are the path's
+    may_creep: bool = True  # a little against the way's direction, where that is seen to be free
 
 
 class Situation(NamedTuple):
@@ -50,6 +51,13 @@ class Mobility(NamedTuple):
     yaw_rate: float
     turning_radius: float = 0.0
     holonomic: bool = False
+    braking: float = math.inf
+    lateral_acceleration: float = math.inf
+
+    @property
+    def slowing(self) -> float:
+        """That a reference may ask for: within both the plan's limit and the brakes', with room."""
+        return 0.8 * min(self.acceleration, self.braking)
 
 
 @dataclass(frozen=True)
@@ -89,6 +97,7 @@ class Robot(ABC):
         self.turns = [names.index(name) for name in self.angles]
         self.pose = np.array([*self.position, *self.turns])
         self.rest: Array = np.zeros(len(self.model.input_names))  # safe with nothing known
+        self.deadband: Array = np.zeros(len(self.rest))  # the motors ignore a smaller input
         self.offset = 0.0
 
     def poses(self, states: Array) -> Array:
@@ -155,6 +164,15 @@ class GroundRobot(Robot):
     @abstractmethod
     def twist(self, command: Array) -> tuple[float, float, float]:
         """Forward speed, sideways speed and yaw rate."""
+
+    def braking(self, inputs: Array) -> list[Array]:
+        """The commands that bring it to rest after the first of a plan's inputs, steering as the
+        plan does. The last is `rest`."""
+        commands = [inputs[0]]
+        while commands[-1] is not self.rest:
+            planned = inputs[min(len(commands), len(inputs) - 1)]
+            commands.append(self.brake(commands[-1], planned, None))
+        return commands[1:]
 
 
 class HoldingRobot(Robot):

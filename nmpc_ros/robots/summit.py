@@ -51,6 +51,9 @@ class Limits:
     steering: float = setting(summit.MAX_STEERING, "rad", "Steering angle", within=(0.01, 0.15))
     steering_rate: float = setting(0.4, "rad/s", "Change of steering", within=(0.01, 10))
     yaw_rate: float = setting(summit.MAX_YAW_RATE, "rad/s", "Yaw rate (soft)", within=(0.05, 5))
+    lateral_acceleration: float = setting(
+        0.0, "m/s²", "In bends (soft); 0 for no limit", within=(0, 100)
+    )
     slip: float = setting(summit.MAX_SLIP, "rad", "Side slip (soft)", within=(0.01, 1))
 
     def __post_init__(self) -> None:
@@ -114,6 +117,8 @@ class Summit(GroundRobot):
         radius = summit.WHEELBASE / (2 * min(limits.steering, _BEST_LOCK))
         self.mobility = Mobility(
             limits.min_speed, limits.speed, 0.0, limits.acceleration, limits.yaw_rate, radius
+        )._replace(
+            braking=limits.braking, lateral_acceleration=limits.lateral_acceleration or math.inf
         )
         measurement_noise = [noise.yaw_noise, noise.yaw_rate_noise, *[noise.position_noise] * 2]
         self.sensing = Sensing(
@@ -139,6 +144,11 @@ class Summit(GroundRobot):
         pose[-1] *= weights.terminal
         pose[:, 1] += weights.goal * reference.nearness[1:]
         self._input_cost.weight[:] = weights.speed / pace, weights.steering
+
+        if limits.lateral_acceleration:
+            speeds = np.maximum(reference.speeds[1:], last_command[0])
+            turning = np.minimum(limits.lateral_acceleration / speeds, limits.yaw_rate)
+            self._state_limits.lower[:, 1], self._state_limits.upper[:, 1] = -turning, turning
 
         # A bound that was just tightened past the last command is approached within the rate
         # limit: the command does not jump, and the problem stays feasible.

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from nmpc_ros.arrays import Array
@@ -21,6 +23,7 @@ from nmpc_ros.settings.declare import setting
 
 _WEIGHT = {"within": (0, 1e4)}
 _CREEP = 0.1  # m/s against the direction of the path, to settle on a goal
+_BRISK = 0.5  # m/s, and twice that in rad/s: the weights are for robots this fast or faster
 # The odometry's field for each state that it measures.
 _MEASURED = {
     "x": "x",
@@ -54,6 +57,7 @@ class Estimator(EstimatorTuning):
 @dataclass(frozen=True)
 class Limits:
     braking: float = setting(5.0, "m/s²", "Slowing when the supervisor stops it", within=(0.1, 50))
+    lateral_acceleration: float = setting(0.0, "m/s²", "In bends; 0 for no limit", within=(0, 100))
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class Wheeled(GroundRobot):
         "points": 2,
         "damping": 0.2,
         "max_obstacles": 10,
-        "odometry_timeout": 0.22,
+        "odometry_timeout": 0.28,
     }
 
     def __init__(self) -> None:
@@ -85,6 +89,10 @@ class Wheeled(GroundRobot):
     @abstractmethod
     def describe(self, tuning: Any) -> WheeledBase:
         """Always with the same model. Its other symbols are the tuning's numbers of those names."""
+
+    def least_inputs(self, tuning: Any) -> list[float]:
+        """The motors ignore less."""
+        return [0.0] * len(self.rest)
 
     def build(self, horizon: int, step: float, integrator: Integrator) -> None:
         problem = self._new_problem(horizon, step, integrator, 0.0)
@@ -103,6 +111,9 @@ class Wheeled(GroundRobot):
         self._input_limits = problem.add_constraint(self.model.inputs)
         self.first_limits = self._input_limits.lower[0], self._input_limits.upper[0]
         self._rate_limits = problem.add_constraint(problem.input_rate)
+        x_rate, y_rate, yaw_rate = problem.model.dynamics[self.pose.tolist()].nonzeros()
+        lateral = (ca.cos(yaw) * x_rate + ca.sin(yaw) * y_rate) * yaw_rate
+        self._lateral_limit = problem.add_constraint(lateral, l1=20.0, l2=20.0)
 
     def tune(self, tuning: Any) -> None:
         self._base = base = self.describe(tuning)
@@ -110,8 +121,12 @@ class Wheeled(GroundRobot):
         for name, parameter in self._constants.items():
             parameter.value = getattr(tuning, name)
         lower, upper, rates = (np.array(v, float) for v in (base.lower, base.upper, base.rates))
-        self._pose_cost.weight = [weights.along, weights.across, weights.heading]
-        self._pose_cost.weight[-1] *= weights.terminal
+        self._pose_weights = np.tile(
+            [weights.along, weights.across, weights.heading], (problem.horizon, 1)
+        )
+        self._pose_weights[-1] *= weights.terminal
+        lateral = tuning.limits.lateral_acceleration or math.inf
+        self._lateral_limit.lower, self._lateral_limit.upper = -lateral, lateral
         self._input_cost.weight = weights.inputs / np.maximum(upper, -lower) ** 2
         self._rate_cost.weight = weights.input_rates / rates**2
         self._rate_limits.lower, self._rate_limits.upper = -rates, rates
@@ -119,15 +134,18 @@ class Wheeled(GroundRobot):
 
         ahead = np.array(base.inputs_for(1.0, 0.0), float)  # for each m/s
         self._moves = np.array([any(base.twist(*unit)) for unit in np.diag(0.1 * (upper - lower))])
-        self.mobility = _mobility(base, ahead, lower, upper, rates)
+        self.mobility = _mobility(base, ahead, lower, upper, rates)._replace(
+            braking=tuning.limits.braking, lateral_acceleration=lateral
+        )
+        self.deadband = np.array(self.least_inputs(tuning))
         self._braking = tuning.limits.braking / self.mobility.acceleration * rates * problem.step
         self._bounds = {}
-        for sign in (1, -1):  # it does not back away on a forward leg: it may be blind behind
-            against = -sign * _CREEP * ahead
-            is_held = (ahead != 0) & (not self.mobility.holonomic)
-            self._bounds[sign] = (
-                np.where(is_held & (against < 0), np.maximum(lower, against), lower),
-                np.where(is_held & (against > 0), np.minimum(upper, against), upper),
+        for sign, may_creep in product((1, -1), (False, True)):  # it keeps to its leg's direction
+            against = -sign * _CREEP * may_creep * ahead
+            is_held = (ahead != 0) & (not (self.mobility.holonomic and may_creep))
+            self._bounds[sign, may_creep] = (
+                np.where(is_held & (sign * ahead > 0), np.maximum(lower, against), lower),
+                np.where(is_held & (sign * ahead < 0), np.minimum(upper, against), upper),
             )
 
         scatter = {"x": noise.position_noise, "y": noise.position_noise, "yaw": noise.yaw_noise}
@@ -149,13 +167,20 @@ class Wheeled(GroundRobot):
             np.sin(headings),
         )
         self._pose_cost.reference[:, 2] = headings[1:]
+        # A slow robot covers little in a plan, so each centimetre and degree must count for more.
+        mobility = self.mobility
+        pace = min(max((abs(reference.cruise) or mobility.fastest) / _BRISK, 0.2), 1.0)
+        turn = (
+            1.0 if mobility.turning_radius else min(max(mobility.yaw_rate / 2 / _BRISK, 0.1), 1.0)
+        )
+        np.divide(self._pose_weights, (pace**2, pace**2, turn**2), out=self._pose_cost.weight)
         wanted = self._input_cost.reference
         for index, values in enumerate(
             self._base.inputs_for(reference.speeds[:-1], reference.curvatures[:-1])
         ):
             wanted[:, index] = values - self.offset * (index == self.offset_input)
         # A bound that was just tightened past the last command is approached within the rate limit.
-        lower, upper = self._bounds[1 if reference.cruise >= 0 else -1]
+        lower, upper = self._bounds[1 if reference.cruise >= 0 else -1, reference.may_creep]
         np.minimum(lower, last_command + self._reach, out=self._input_limits.lower)
         np.maximum(upper, last_command - self._reach, out=self._input_limits.upper)
 
@@ -187,6 +212,18 @@ class Wheeled(GroundRobot):
         return (
             self.rest if share < 1e-6 else np.where(self._moves, share * last_command, last_command)
         )
+
+    def braking(self, inputs: Array) -> list[Array]:
+        """Over the same ground as the plan, in slow motion."""
+        steps_to_rest = (np.abs(inputs) / self._braking)[:, self._moves].max(axis=1).tolist()
+        left, share, time, stages, shares = steps_to_rest[0], 1.0, 0.0, [], []
+        while left > 1 + 1e-6:
+            time += share
+            stages.append(min(round(time), len(inputs) - 1))
+            planned = steps_to_rest[stages[-1]]
+            left = min(left - 1, planned)
+            shares.append(share := left / planned if planned else 1.0)
+        return [*inputs[stages] * np.where(self._moves, np.c_[shares], 1.0), self.rest]
 
     def measure(self, odometry: Odometry) -> list[float]:
         return [odometry[field] for field in self._fields]

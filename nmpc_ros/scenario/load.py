@@ -16,7 +16,7 @@ from nmpc_ros.scenario.simulator_settings import SimulatorSettings, simulator_de
 from nmpc_ros.settings.declare import Value, declarations, updated, values
 from nmpc_ros.settings.files import read_parameter_file
 from nmpc_ros.settings.share import share_folder
-from nmpc_ros.world.world import ObstacleSettings
+from nmpc_ros.world.settings import ObstacleSettings, resolution_for
 
 NODES = ("nmpc_controller", "obstacle_node", "simulator", "recorder")
 # Parameters that rclpy gives every node, which `ros2 param dump` writes out with ours.
@@ -74,6 +74,8 @@ def load_scenario(
     for entry in entries:
         if entry.name.partition(".")[0] not in _RCLPY_PARAMETERS:
             entry.add_to(changes, known)
+    body = updated(controller, changes[NODES[0]]).body
+    changes[NODES[1]].setdefault("resolution", resolution_for(body))
     sections: list[Any] = [
         updated(d, changes[node]) for node, d in zip(NODES, defaults, strict=True)
     ]

@@ -11,9 +11,8 @@ from typing import Any
 from nmpc_ros.errors import InputError
 from nmpc_ros.scenario.walker import Walker
 from nmpc_ros.settings.declare import setting, variations
-from nmpc_ros.world.ellipse import Ellipse
+from nmpc_ros.world.ellipse import MOST_OBSTACLES, Ellipse, check_ellipse
 from nmpc_ros.world.scan import MOST_RANGES
-from nmpc_ros.world.world import MOST_OBSTACLES, check_ellipse
 
 ENGINES = ("builtin", "mujoco")
 _NOISE = {"within": (0, 10)}

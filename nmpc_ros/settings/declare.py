@@ -24,6 +24,7 @@ class Declaration:
     columns: tuple[str, ...] = ()  # of a list, which holds up to `rows` such groups, flat
     rows: int = 1
     optional: int = 0  # how many of a single row's last columns may be left out
+    or_text: bool = False  # a list may be text instead, which its owner reads
     live: bool = True
 
     @property
@@ -34,7 +35,8 @@ class Declaration:
             row = ", ".join(self.columns)
             shorter = [", ".join(self.columns[:-cut]) for cut in range(self.optional, 0, -1)]
             row = "] or [".join([*shorter, row])
-            return f"[{row}]" if self.rows == 1 else f"[{row}, …], up to {self.rows} times"
+            rows = f"[{row}]" if self.rows == 1 else f"[{row}, …], up to {self.rows} times"
+            return rows + ", or text" * self.or_text
         if self.kind is str:
             return " or ".join(filter(None, [*self.choices, span])) or "text"
         return span or "true or false"
@@ -53,7 +55,7 @@ class Declaration:
 
     def _convert(self, value: Any) -> Value:
         if self.kind is tuple:
-            return self._numbers(value)
+            return value if self.or_text and isinstance(value, str) else self._numbers(value)
         if self.kind is float:
             return self._number(value)
         if self.kind is int:

@@ -7,11 +7,11 @@ import math
 from collections.abc import Callable
 
 from nmpc_ros.control.controller import Controller
+from nmpc_ros.pilot import Halves
 from nmpc_ros.records.recording import Recording, empty_recording
 from nmpc_ros.scenario.load import Scenario
 from nmpc_ros.sim.simulator import Simulator
-from nmpc_ros.world.scan import Scan
-from nmpc_ros.world.world import World
+from nmpc_ros.world.scan import Mount, Scan
 
 _log = logging.getLogger(__name__)
 
@@ -25,11 +25,11 @@ class ClosedLoop:
         self.controller = controller or Controller(scenario.controller, real_time=False)
         self.controller.tune(scenario.controller)
         self.controller.reset()
-        self.world = World(scenario.obstacles)
+        self._halves = Halves(scenario, self.controller)
+        self.world = self._halves.world
         self.recording = empty_recording(scenario)
         self.now = 0.0
         self.duration = scenario.recorder.duration
-        self._position: tuple[float, float] | None = None
         # Where tasks fall due together, they run in this order.
         self._tasks: list[tuple[float, Callable[[], None]]] = [
             (1 / scenario.simulator.rate, self._sense),
@@ -55,20 +55,23 @@ class ClosedLoop:
 
     def _sense(self) -> None:
         truth = self.simulator.advance(self.now)
-        odometry = self.simulator.sense(truth)
-        self._position = odometry.x, odometry.y
-        self.controller.observe(odometry)
+        self._halves.observe(self.simulator.sense(truth))
         self.recording.add_truth(truth)
 
     def _scan(self) -> None:
         laser, truth = self.simulator.settings.laser, self.simulator.advance(self.now)
-        scan = Scan.of(laser.angles, (0.0, laser.reach), self.simulator.scan(truth).ranges)
-        self.world.add_scan(scan.seen_from(*self.simulator.sense(truth)[1:4]), self.now, self.now)
+        ranges, stamp, time_increment = self.simulator.scan(truth)
+        limits, zero_is_free = (0.0, laser.reach), self.world.settings.scan_zero_is_free
+        scan = Scan.of_laser(
+            stamp, ranges, laser.angles, limits, time_increment, Mount(), zero_is_free
+        )
+        self._halves.see("scan", scan)
 
     def _find_obstacles(self) -> None:
-        obstacles = self.world.visible(self.now, self._position)
-        self.controller.set_obstacles(self.now, obstacles, self.world.blindness(self.now))
-        self.recording.add_obstacles(self.now, obstacles)
+        view = self._halves.look(self.now)
+        self.recording.add_obstacles(self.now, view.obstacles)
+        if view.grid is not None:
+            self.recording.add_grid(self.now, view.grid)
 
     def _control(self) -> None:
         controller, recording = self.controller, self.recording
@@ -77,5 +80,5 @@ class ClosedLoop:
         controller.prepare()
         recording.add_command(command)
         recording.add_health(self.now, controller.health)
-        if len(controller.route.points) and controller.path is not None:
+        if len(controller.route.points) and controller.way is not None:
             recording.add_route(self.now, controller.route.points, controller.goal_height)

@@ -1,4 +1,4 @@
-"""The exact distance between the robot's discs and moving ellipses, between samples too."""
+"""The exact distance between the robot's body and moving ellipses, between samples too."""
 
 from __future__ import annotations
 
@@ -10,17 +10,20 @@ import numpy as np
 from nmpc_ros.arrays import Array, Matrix, Vector
 from nmpc_ros.kernels.loops import bind, kernel
 from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.robots.body import Body
 from nmpc_ros.world.ellipse import Obstacle, measure
 
 _SPACING = 0.02  # m between the points that are tested
 _MOST_POINTS = 1000.0  # in one step
 _STANDING = 0.15  # m/s
+WALKING = 1.2  # m/s; one that goes more slowly may change its mind as much
 _measure = kernel(measure)
 
 
 class _Query(Struct):
     poses: Matrix
-    discs: Matrix
+    discs: Matrix  # the points of the body that are tested
+    spread: float  # from its origin to the furthest of them
     age: float  # of the ellipses at the first pose
     step: float
     ellipses: Matrix
@@ -29,48 +32,43 @@ class _Query(Struct):
 
 
 class Clearance:
-    """Poses are rows of x, y and yaw. Distances are from the discs' centres.
+    """Poses are rows of x, y and yaw. Beyond `far`, gaps are lower bounds, which cost little."""
 
-    Beyond `far` they are only lower bounds, which cost next to nothing.
-    """
-
-    def __init__(self, step: float, discs: Array) -> None:
-        self.discs = discs
-        self._moving, self._standing = _Query(step=step, discs=discs), _Query(discs=discs)
+    def __init__(self, step: float) -> None:
+        self._moving, self._standing = _Query(step=step), _Query()
         self._by_obstacle = bind(_by_obstacle, self._moving)
         self._by_pose = bind(_by_pose, self._standing)
-        self.set_far(math.inf)
         self.set_obstacles(0.0, [])
 
-    def set_far(self, far: float) -> None:
-        self._moving.far = self._standing.far = far
+    def set_body(self, body: Body, far: float = math.inf) -> None:
+        self._radius = body.radius
+        for query in (self._moving, self._standing):
+            query.discs, query.far = np.ascontiguousarray(body.probes), far + body.radius
+            query.spread = body.reach - body.radius
 
     def set_obstacles(self, stamp: float, obstacles: Sequence[Obstacle]) -> None:
         self.stamp, self.obstacles = stamp, obstacles
         self.ellipses: Array = np.array([o.ellipse for o in obstacles], float).reshape(-1, 7)
+        self.speeds: Array = np.hypot(self.ellipses[:, 5], self.ellipses[:, 6])
+        self.is_standing = self.speeds < _STANDING
+        self._standing.ellipses = self.standing_ellipses = self.ellipses[self.is_standing]
         self._moving.ellipses, self._moving.distances = self.ellipses, np.zeros(len(obstacles))
 
-    @property
-    def standing_ellipses(self) -> Array:
-        result: Array = self.ellipses[np.hypot(*self.ellipses[:, 5:].T) < _STANDING]
-        return result
-
-    def distances(self, poses: Array, start: float) -> Array:
-        """The least distance to each obstacle, for poses a step apart from the time `start`."""
+    def gaps(self, poses: Array, start: float) -> Array:
+        """The least to each obstacle, for poses a step apart from the time `start`."""
         self._moving.poses, self._moving.age = np.ascontiguousarray(poses), start - self.stamp
         self._by_obstacle.run()
-        return self._moving.distances.copy()
+        return self._moving.distances - self._radius
 
     def least(self, poses: Array, start: float) -> float:
-        return float(self.distances(poses, start).min(initial=math.inf))
+        return float(self.gaps(poses, start).min(initial=math.inf))
 
     def standing(self, poses: Array) -> Array:
-        """The least distance at each pose to the obstacles that stand still."""
+        """The least at each pose, to the obstacles that stand still."""
         query = self._standing
         query.poses, query.distances = np.ascontiguousarray(poses), np.empty(len(poses))
-        query.ellipses = self.standing_ellipses
         self._by_pose.run()
-        return query.distances
+        return query.distances - self._radius
 
 
 @kernel
@@ -84,25 +82,36 @@ def disc_centre(pose: Vector, disc: Vector) -> tuple[float, float]:
 def _by_obstacle(query: _Query) -> int:
     last = query.poses.shape[0] - 1
     for i in range(query.distances.size):
-        query.distances[i] = math.inf
-    for disc in query.discs:
+        ellipse, least = query.ellipses[i], math.inf
         for k in range(max(last, 1)):
             after = min(k + 1, last)
-            (x0, y0), (x1, y1) = (
-                disc_centre(query.poses[k], disc),
-                disc_centre(query.poses[after], disc),
-            )
-            age, span = query.age + k * query.step, (after - k) * query.step
-            for i in range(query.distances.size):
-                x, y, _, _, _, vx, vy = query.ellipses[i]
-                start, move = (
-                    (x0 - x - age * vx, y0 - y - age * vy),
-                    (x1 - x0 - span * vx, y1 - y0 - span * vy),
-                )
-                query.distances[i] = _least_along(
-                    query.ellipses[i], start, move, query.distances[i], query.far
-                )
+            times = query.age + k * query.step, (after - k) * query.step
+            least = _least_between(query, ellipse, query.poses[k], query.poses[after], times, least)
+        query.distances[i] = least
     return 0
+
+
+@kernel
+def _least_between(
+    query: _Query,
+    ellipse: Vector,
+    pose: Vector,
+    later: Vector,
+    times: tuple[float, float],
+    least: float,
+) -> float:
+    """`times` are the ellipse's age at the first pose, and how much later the second is."""
+    (age, span), (x, y, a, b, _, vx, vy) = times, ellipse
+    x, y = x + age * vx, y + age * vy
+    move = abs(later[0] - pose[0] - span * vx) + abs(later[1] - pose[1] - span * vy)
+    bound = math.sqrt((pose[0] - x) ** 2 + (pose[1] - y) ** 2) - move - query.spread - max(a, b)
+    if bound >= min(least, query.far):
+        return min(least, float(bound))
+    for disc in query.discs:
+        (x0, y0), (x1, y1) = disc_centre(pose, disc), disc_centre(later, disc)
+        along = x1 - x0 - span * vx, y1 - y0 - span * vy
+        least = _least_along(ellipse, (x0 - x, y0 - y), along, least, query.far)
+    return least
 
 
 @kernel
@@ -126,12 +135,8 @@ def _least_along(
 
 def _by_pose(query: _Query) -> int:
     for k in range(query.poses.shape[0]):
-        least = math.inf
-        for disc in query.discs:
-            x, y = disc_centre(query.poses[k], disc)
-            for ellipse in query.ellipses:
-                least = _least_along(
-                    ellipse, (x - ellipse[0], y - ellipse[1]), (0.0, 0.0), least, query.far
-                )
+        pose, least = query.poses[k], math.inf
+        for ellipse in query.ellipses:
+            least = _least_between(query, ellipse, pose, pose, (0.0, 0.0), least)
         query.distances[k] = least
     return 0

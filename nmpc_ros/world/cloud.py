@@ -7,6 +7,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nmpc_ros.arrays import Array
 from nmpc_ros.errors import InputError
@@ -14,6 +15,7 @@ from nmpc_ros.errors import InputError
 MOST_POINTS = 5_000_000
 Field = tuple[str, int, int, int]  # name, offset, datatype and count, as in PointField
 _DATATYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), start=1))
+_ROWS = "a cloud must be rows of x, y and z"
 
 
 def read_cloud(
@@ -52,6 +54,21 @@ def read_cloud(
     with np.errstate(invalid="ignore"):  # a signalling NaN is as good as any
         is_finite = np.isfinite(axes[0]) & np.isfinite(axes[1]) & np.isfinite(axes[2])
     return np.stack([axis[is_finite] for axis in axes], axis=1, dtype=np.float64)
+
+
+def as_points(points: ArrayLike) -> Array:
+    """The same from an array, which may be organised."""
+    try:
+        rows = np.asarray(points)
+        if rows.size > 3 * MOST_POINTS:
+            raise InputError(f"a cloud may have {MOST_POINTS} points, not {rows.size // 3}")
+        rows = rows.astype(float).reshape(-1, rows.shape[-1] if rows.size else 3)
+    except (TypeError, ValueError, IndexError) as error:
+        raise error if isinstance(error, InputError) else InputError(_ROWS) from None
+    if rows.shape[1] != 3:
+        raise InputError(_ROWS)
+    finite: Array = rows[np.isfinite(rows).all(axis=1)]
+    return finite
 
 
 def _layout(fields: list[Field], point_step: int, order: str) -> list[tuple[int, np.dtype[Any]]]:

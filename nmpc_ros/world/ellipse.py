@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from nmpc_ros.errors import InputError
+
 AVOIDANCE_MODES = ("ellipse", "potential")
+MOST_OBSTACLES = 1000
 
 
 class Ellipse(NamedTuple):
@@ -55,6 +58,13 @@ class Obstacle(NamedTuple):
     id: int
     ellipse: Ellipse
     avoidance: str = "ellipse"
+
+
+def check_ellipse(ellipse: Ellipse, what: str) -> None:
+    if not all(abs(number) <= 1e7 for number in ellipse):
+        raise InputError(f"{what} has a position, size or velocity that is not a usable number")
+    if min(ellipse.a, ellipse.b) < 1e-6:
+        raise InputError(f"{what} needs a positive size, not {ellipse.a:g} by {ellipse.b:g}")
 
 
 def measure(dx: float, dy: float, a: float, b: float, yaw: float) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""A laser scan apart from any ROS message, with its ranges read as REP 117 says."""
+"""What a range sensor showed, in the plane and apart from any ROS message."""
 
 from __future__ import annotations
 
@@ -12,52 +12,117 @@ from nmpc_ros.arrays import Array
 from nmpc_ros.errors import InputError
 
 MOST_RANGES = 20_000
+_LONGEST_SWEEP = 1.0  # s
+_SECTOR = math.radians(0.5)  # a cloud gives one beam for each
+_WIDEST = math.radians(4)  # between two of those, if the space between them counts as seen
+_LEVEL = 0.05  # a beam that falls less than this in a metre is taken for a level one
+
+
+class Mount(NamedTuple):
+    """A sensor on the body."""
+
+    x: float = 0.0
+    y: float = 0.0
+    yaw: float = 0.0
+    upside_down: bool = False
+
+
+_AT_ORIGIN = Mount()
 
 
 class Scan(NamedTuple):
-    """In the world's frame. A range is infinite where the beam met nothing, and NaN if unknown."""
+    """The beams that say something, by rising angle on the body."""
 
-    x: float
-    y: float
-    first_angle: float
-    increment: float
-    ranges: Array
-    reach: float
+    stamp: float
+    place: complex  # of the sensor on the body
+    angles: Array
+    delays: Array  # after the stamp
+    ranges: Array  # how far each is free
+    is_hit: np.ndarray  # whether something ends it there
+    widest: float  # the space between beams that are further apart is not seen
+    # A laser is level. A cloud's lowest ray starts at `height` and may pass over low things.
+    height: float
+    slopes: Array
+    hit_heights: Array
+
+    @property
+    def end(self) -> float:
+        return self.stamp + float(self.delays.max(initial=0.0))
 
     @classmethod
-    def of(
-        cls, angles: tuple[float, float], limits: tuple[float, float], ranges: ArrayLike
+    def of_laser(
+        cls,
+        stamp: float,
+        ranges: ArrayLike,
+        angles: tuple[float, float],
+        limits: tuple[float, float],
+        time_increment: float = 0.0,
+        mount: Mount = _AT_ORIGIN,
+        zero_is_free: bool = False,
     ) -> Scan:
-        """At the origin. `angles` are the first and the increment; `limits` are on the range."""
-        values = np.array(ranges, dtype=float)
+        """`angles` are the first and the increment. Ranges are read as REP 117 says."""
+        try:
+            values, (nearest, furthest) = np.array(ranges, dtype=float).ravel(), limits
+        except (TypeError, ValueError):
+            raise InputError("a scan's ranges must be numbers") from None
         if len(values) > MOST_RANGES:
             raise InputError(f"a scan may have {MOST_RANGES} ranges, not {len(values)}")
-        if not (all(map(math.isfinite, angles)) and angles[1] and 0 <= limits[0] < limits[1]):
-            raise InputError("scan has angles or range limits that cannot be used")
-        is_too_close = values == -math.inf
-        values[
-            ~((values >= limits[0]) & (values <= limits[1]) & (values > 0) | (values == math.inf))
-        ] = np.nan
-        values[is_too_close] = max(limits[0], 1e-3)
-        if np.isnan(values).all():
-            raise InputError("scan holds no valid range")
-        return cls(0.0, 0.0, *angles, values, limits[1])
-
-    def seen_from(self, x: float, y: float, yaw: float, upside_down: bool = False) -> Scan:
-        sign = -1 if upside_down else 1
-        return self._replace(
-            x=x, y=y, first_angle=yaw + sign * self.first_angle, increment=sign * self.increment
+        if not (all(map(math.isfinite, angles)) and angles[1] and 0 <= nearest < furthest):
+            raise InputError("the scan has angles or range limits that cannot be used")
+        if not abs(time_increment) * (len(values) - 1) <= _LONGEST_SWEEP:
+            raise InputError(f"the scan's time_increment makes it last over {_LONGEST_SWEEP:g} s")
+        if not all(map(math.isfinite, (stamp, *mount))):
+            raise InputError("the scan's stamp or pose is not a usable number")
+        values[values == -math.inf] = max(nearest, 1e-3)
+        # Single precision may round range_max down.
+        is_empty = (values >= furthest * (1 - 1e-6)) | (zero_is_free & (values == 0))
+        beams = np.flatnonzero(is_empty | ((values >= nearest) & (values > 0)))
+        sign = -1 if mount.upside_down else 1
+        beams = beams if sign * angles[1] > 0 else beams[::-1]
+        level, numbers = np.zeros(len(beams)), beams.astype(np.float64)
+        return cls(
+            stamp,
+            complex(mount.x, mount.y),
+            mount.yaw + sign * (angles[0] + angles[1] * numbers),
+            time_increment * numbers,
+            np.where(is_empty, furthest, values)[beams],
+            ~is_empty[beams],
+            1.5 * abs(angles[1]),
+            0.0,
+            level,
+            level,
         )
 
-    def shows(self, x: Array, y: Array, depth: Array) -> np.ndarray:
-        """Whether a beam reaches to within `depth` of each point."""
-        turn = (np.arctan2(y - self.y, x - self.x) - self.first_angle) * math.copysign(
-            1, self.increment
+    @classmethod
+    def of_cloud(
+        cls, stamp: float, points: Array, sensor: Array, heights: tuple[float, float]
+    ) -> Scan:
+        """`points` and the `sensor` are on the body. Only those between the heights are solid.
+
+        Each sector is free as far as its nearest solid point, or failing that its furthest point.
+        """
+        dx, dy, dz = (points - sensor).T
+        ranges = np.maximum(np.hypot(dx, dy), 1e-3)
+        count = round(math.tau / _SECTOR)
+        sectors = np.minimum(((np.arctan2(dy, dx) + math.pi) / _SECTOR).astype(int), count - 1)
+        is_solid = (points[:, 2] >= heights[0]) & (points[:, 2] <= heights[1])
+        nearest, furthest, slopes, tops = (np.full(count, v * math.inf) for v in (1, -1, 1, -1))
+        np.minimum.at(nearest, sectors[is_solid], ranges[is_solid])
+        np.maximum.at(furthest, sectors, ranges)
+        np.minimum.at(slopes, sectors, dz / ranges)
+        is_front = is_solid & (ranges <= nearest[sectors] + 0.1)
+        np.maximum.at(tops, sectors[is_front], points[is_front, 2])
+        used = np.flatnonzero(furthest > 0)
+        is_hit = nearest[used] < math.inf
+        return cls(
+            stamp,
+            complex(*sensor[:2]),
+            (used.astype(np.float64) + 0.5) * _SECTOR - math.pi,
+            np.zeros(len(used)),
+            np.where(is_hit, nearest[used], furthest[used]),
+            is_hit,
+            _WIDEST,
+            float(sensor[2]),
+            np.where(np.abs(slopes[used]) < _LEVEL, 0.0, slopes[used]),
+            np.where(is_hit, tops[used], 0.0),
         )
-        step = abs(self.increment)
-        beams = ((turn + step / 2) % math.tau // step).astype(int)
-        ranges = np.minimum(self.ranges.take(beams, mode="clip"), self.reach)
-        result: np.ndarray = (beams < len(self.ranges)) & (
-            ranges > np.hypot(x - self.x, y - self.y) - depth
-        )
-        return result

@@ -45,6 +45,13 @@ def test_the_thesis_scenarios(launch, tmp_path, scenario, avoidance, pace):
     assert "Traceback" not in (tmp_path / "log").read_text()
 
 
+def test_the_office_is_crossed_by_laser_past_its_walkers(launch, tmp_path):
+    with launched(launch("office", params_file(tmp_path, pace=100)), tmp_path) as process:
+        assert process.wait(HANG) == 0, (tmp_path / "log").read_text()
+    assert read_run(tmp_path / "run")[1]["min_clearance"] > 0.05
+    assert "Traceback" not in (tmp_path / "log").read_text()
+
+
 @pytest.mark.parametrize(
     "solver", ["cmsc", *map(thorough, ["parallel_shooting", "tr1_collocation"])]
 )

@@ -56,7 +56,7 @@ def test_a_live_change_takes_effect_without_compiling_or_a_jump(
     assert np.abs(np.diff(run["steering"][moving])).max() <= 0.04 + 1e-6
 
 
-@pytest.mark.parametrize(("method", "topic"), [("observe", "odom"), ("set_obstacles", "obstacles")])
+@pytest.mark.parametrize(("method", "topic"), [("observe", "odom"), ("set_view", "obstacles")])
 def test_silence_stops_the_robot_with_a_reason_and_it_resumes(method, topic, monkeypatch):
     loop = closed_loop()
     loop.run(until=1.5)
@@ -97,7 +97,7 @@ def test_a_plan_through_an_obstacle_is_refused():
 def test_a_wall_that_appears_just_ahead_is_not_hit():
     loop = closed_loop(ellipses=[], duration=8)
     x = loop.run(until=2.0).samples[-1].truth.x
-    loop.world.detect("wall", Ellipse(x + 1.0, 0, 0.1, 20), loop.now, 0)
+    loop.world.given.detect("wall", Ellipse(x + 1.0, 0, 0.1, 20), loop.now, 0)
     assert finish(loop)[1]["min_clearance"] > 0
 
 

@@ -11,7 +11,7 @@ from nmpc_ros.navigation.route import Route
 from nmpc_ros.robots.registry import ROBOTS
 from nmpc_ros.scenario.simulator_settings import simulator_defaults
 from nmpc_ros.settings.declare import declarations, updated, values
-from nmpc_ros.world.world import ObstacleSettings
+from nmpc_ros.world.settings import ObstacleSettings
 
 # A run in which everything has its say: noise, a tight swerve, a gap in the data and an arrival.
 RUN = {
@@ -33,7 +33,12 @@ SPECIAL = {
     "waypoints": ([0, 0, 2, -1.5], {}),
     "delay": (0.1, {}),
     "cruise_speed": (0.5, {}),
-    "stall_time": (0.5, {"cruise_speed": 0.1, "duration": 3}),
+    "stall_time": (0.5, {"simulator.delay": 1.0, "duration": 3}),
+    "unseen_speed": (0.3, LASER | {"laser.field": 0.3}),
+    "limits.min_speed": (0.08, {}),
+    "limits.min_yaw_rate": (0.2, {}),
+    "limits.lateral_acceleration": (0.1, {}),
+    "fade_distance": (0.3, LASER),
     "heading_tolerance": (3.5, {}),
     "odometry_timeout": (0.02, {"simulator.rate": 7}),
     "obstacle_timeout": (0.01, {"obstacle_node.rate": 7}),
@@ -53,7 +58,7 @@ SPECIAL = {
     "ellipses": ([2.3, 0.5, 0.3, 0.2, 0], {}),
     "sensing_range": (1.2, {}),
     "scan_timeout": (0.03, LASER),
-    "scan_memory": (60, LASER),
+    "scan_memory": (60, LASER | {"duration": 12, "goal": [9, 0]}),
     "ignore_within": (3, LASER),
     "things": ([1.5, -0.4, 0.2, 0.2, 0, 0, 0], LASER),
     "noise.range": (0.03, LASER),
@@ -75,14 +80,14 @@ OWN = {
     "quadrotor": {"limits.thrust": (10.2, {}), "limits.tilt": (0.05, {}), "step_within": (0, {})},
     "cart_pendulum": {"limits.travel": (2, {}), "schedule": ([1, 0], {})},
 }
-IN_THE_NODE = {"sensor_frame", "sensor_pose"}  # test_robot_set_up.py moves these
+# These need messages that the simulator does not send: test/nodes and test/pilot move them.
+ELSEWHERE = {"sensor_frame", "sensor_pose", "scan_zero_is_free", "costmap_timeout"}
+ELSEWHERE |= {"min_height", "max_height"}
 
 
 def live(settings):
     return [
-        name
-        for name, rule in declarations(settings).items()
-        if rule.live and name not in IN_THE_NODE
+        name for name, rule in declarations(settings).items() if rule.live and name not in ELSEWHERE
     ]
 
 
@@ -128,7 +133,7 @@ def outcome(robot, part, name, is_changed):
     if name == "limits.reverse":
         loop.controller.set_route(Route.of([[0, 0], [-1, 0]], 0.0))
     recording = loop.run()
-    seen = len(loop.world.visible(loop.now, None))
+    seen = len(loop.world.view(loop.now).obstacles), len(loop.world.outlines(loop.now))
     return (
         np.array([sample.truth for sample in recording.samples]),
         [h.mode for _, h in recording.health],

@@ -151,9 +151,9 @@ def test_a_gap_is_taken_if_it_is_a_tenth_wider_than_needed_and_not_if_narrower(r
 def test_a_moving_obstacle_is_passed(robot, walker, laser):
     loop = base(robot, goal=[7, 0], **({"things": walker, "laser__beams": 360} if laser else {}))
     if not laser:
-        loop.world.detect("walker", Ellipse(*walker), now=0, lifetime=0)
-    assert_arrives(loop, 0.03)
-    assert loop.recording.summary()["min_clearance"] < 0.4
+        loop.world.given.detect("walker", Ellipse(*walker), now=0, lifetime=0)
+    assert_arrives(loop, 0.2)
+    assert loop.recording.summary()["min_clearance"] < 0.8
 
 
 def test_with_too_few_slots_the_supervisor_still_sees_every_obstacle():

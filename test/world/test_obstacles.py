@@ -1,10 +1,15 @@
+from itertools import count
+
 import numpy as np
 import pytest
 
+from nmpc_ros.robots.body import Body
 from nmpc_ros.scenario.load import load_scenario
 from nmpc_ros.world.clearance import Clearance
 from nmpc_ros.world.ellipse import Ellipse, Obstacle, covering_axes
-from nmpc_ros.world.world import ObstacleSettings, World
+from nmpc_ros.world.given import Given
+from nmpc_ros.world.settings import ObstacleSettings
+from nmpc_ros.world.world import World
 
 ANGLES = np.linspace(0, 2 * np.pi, 20_000)
 
@@ -51,10 +56,11 @@ def test_each_covering_ellipse_covers_the_robot_and_is_tight_where_asked():
 
 
 def test_clearance_is_that_of_the_nearest_disc():
-    clearance = Clearance(1.0, np.array([[0.0, 0.0], [1.0, 0.0]]))
+    clearance = Clearance(1.0)
+    clearance.set_body(Body(np.array([[0.0, 0.0], [1.0, 0.0]]), 0.2))
     clearance.set_obstacles(0.0, [Obstacle(0, Ellipse(0, 3, 0.5, 0.5))])
     poses = np.array([[0, 0, np.pi / 2], [0, 0, -np.pi / 2]])
-    np.testing.assert_allclose(clearance.standing(poses), [1.5, 2.5])
+    np.testing.assert_allclose(clearance.standing(poses), [1.3, 2.3])
 
 
 def test_the_thesis_ellipse_is_covered():
@@ -66,25 +72,26 @@ def test_the_thesis_ellipse_is_covered():
 
 
 def test_clearance_sees_what_happens_between_samples():
-    clearance = Clearance(1.0, np.zeros((1, 2)))
+    clearance = Clearance(1.0)
+    clearance.set_body(Body(np.zeros((1, 2)), 0.0))
     post, crossing = Ellipse(0, 0, 0.1, 0.1), Ellipse(0, -5, 0.1, 0.1, vy=2)
     clearance.set_obstacles(10.0, [Obstacle(0, post), Obstacle(1, crossing)])
     # At 12.5 s the robot passes (0, 0.3), and the second obstacle the origin.
-    distances = clearance.distances(np.array([[-1, 0.3, 0], [1, 0.3, 0]]), 12.0)
+    distances = clearance.gaps(np.array([[-1, 0.3, 0], [1, 0.3, 0]]), 12.0)
     np.testing.assert_allclose(distances, [0.2, 0.3 / np.sqrt(2) - 0.1], atol=1e-3)
 
 
 def test_the_second_obstacle_appears_at_8_m_and_does_not_flicker():
-    world = World(load_scenario("summit_two_obstacles").obstacles)
-    seen = [[o.id for o in world.visible(0, (x, 0))] for x in (0, 7.95, 8.05, 7.95, 0)]
+    given, settings = Given(count()), load_scenario("summit_two_obstacles").obstacles
+    seen = [list(given.in_sight(0, (x, 0), settings)) for x in (0, 7.95, 8.05, 7.95, 0)]
     assert seen == [[], [], [1], [1], []]
 
 
 def test_detections_move_keep_their_id_and_expire():
     world = World(ObstacleSettings())
-    world.detect("walker", Ellipse(1, 0, 0.3, 0.3, vx=1), now=0, lifetime=1)
-    world.detect("box", Ellipse(2, 0, 0.3, 0.3), now=0, lifetime=0)
-    walker, box = world.visible(0.5, (0, 0))
+    world.given.detect("walker", Ellipse(1, 0, 0.3, 0.3, vx=1), now=0, lifetime=1)
+    world.given.detect("box", Ellipse(2, 0, 0.3, 0.3), now=0, lifetime=0)
+    walker, box = world.view(0.5).obstacles
     assert walker.ellipse.x == 1.5
-    world.detect("box", Ellipse(3, 0, 0.3, 0.3), now=1, lifetime=0)
-    assert [(o.id, o.ellipse.x) for o in world.visible(9, (0, 0))] == [(box.id, 3)]
+    world.given.detect("box", Ellipse(3, 0, 0.3, 0.3), now=1, lifetime=0)
+    assert [(o.id, o.ellipse.x) for o in world.view(9).obstacles] == [(box.id, 3)]

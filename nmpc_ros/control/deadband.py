@@ -1,0 +1,36 @@
+"""Commands for motors that ignore small ones."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nmpc_ros.arrays import Array
+from nmpc_ros.robots.robot import Robot
+
+
+class Deadband:
+    """A smaller input goes out as pulses of the least that acts, which add up to it."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._robot = robot
+        self._owed = np.zeros(len(robot.rest))
+
+    def pulse(self, wanted: Array) -> Array:
+        least = self._robot.deadband
+        if not least.any():
+            return wanted
+        due = wanted + self._owed
+        is_due = (np.abs(due) >= least / 2) & (due * wanted > 0)
+        return np.where(np.abs(wanted) >= least, wanted, np.copysign(least, due) * is_due)
+
+    def cut(self, command: Array) -> Array:
+        """As the motors would. Braking must not be pulsed back up."""
+        least = self._robot.deadband
+        is_kept = command is self._robot.rest or not least.any()
+        return command if is_kept else command * (np.abs(command) >= least)
+
+    def note(self, wanted: Array, sent: Array) -> None:
+        least = self._robot.deadband
+        if least.any():
+            owed = np.clip(self._owed + wanted - sent, -least / 2, least / 2)
+            self._owed = owed * (wanted is not self._robot.rest)

@@ -1,0 +1,107 @@
+"""From a route to a way: where the robot joins it, and what it keeps of the way that it was on."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nmpc_ros.arrays import Array
+from nmpc_ros.navigation.route import Route
+from nmpc_ros.navigation.way import Detour, Way, cusps
+from nmpc_ros.robots.robot import Mobility
+
+_JITTER = 0.03  # m. Poses on the spot, and a recorded path's noise, would each pass for a cusp
+_SAME_LENGTH = 0.05  # as a share
+
+
+def join(route: Route, pose: Array, mobility: Mobility, size: float) -> Way:
+    """At the earliest place that is nearly the nearest; waypoints at the first. `size` is the
+    robot's, with its margin."""
+    way = _whole(route, pose, mobility)
+    if way.own_until:
+        return way
+    arc = 0.0 if route.visits_all else float(way.places_near(pose[:2], 3 * size)[0])
+    merging = (2 if route.visits_all else 3) * size + 2 * mobility.turning_radius
+    if math.dist(pose[:2], place := way.pose(arc)[:2]) > merging and arc < way.length:
+        return way.after(Detour(np.array([pose[:2], place]), np.ones(1)), arc)
+    way.go_to(arc)
+    return way
+
+
+def rejoin(
+    old: Way, before: Route, route: Route, pose: Array, mobility: Mobility, size: float
+) -> Way:
+    """For an update of the route: the progress and any detour carry over."""
+    new, start = _whole(route, pose, mobility), min(old.progress, old.length)
+    if new.own_until:
+        is_own = old.own_until >= old.length - 1e-6
+        return _carried(old, new, new.length, size) if is_own else new
+    # The same path again has the same distance left, wherever its laps cross.
+    is_same = abs(route.length - before.length) <= _SAME_LENGTH * before.length
+    wanted = new.length * (1 - (old.length - max(start, old.own_until)) / before.length)
+
+    def place_of(point: Array) -> float:
+        places = new.places_near(point, 3 * size)
+        return float(places[np.abs(places - wanted).argmin()] if is_same else places[0])
+
+    if old.own_until > start and len(before.points) > 1:
+        arc = place_of(point := old.pose(old.own_until)[:2])
+        if math.dist(point, new.pose(arc)[:2]) <= (3 if is_same else 1) * size:
+            return _carried(old, new, arc, size)
+    if not is_same:
+        return join(route, pose, mobility, size)
+    new.go_to(place_of(pose[:2]))
+    return new
+
+
+def _carried(old: Way, new: Way, arc: float, size: float) -> Way:
+    """The old way's own part, bent to join the new one. Enough of it is kept to bend gently."""
+    start = max(min(old.progress, old.own_until - 3 * size), 0.0)
+    part = old.part(start, old.own_until)
+    if old.own_until < 3 * size:
+        part = part._replace(points=part.points + new.pose(arc)[:2] - part.points[-1])
+    way = new.after(part, arc)
+    way.go_to(
+        (old.progress - start)
+        * min(way.own_until, arc + way.length - new.length)
+        / (old.own_until - start)
+    )
+    return way
+
+
+def _whole(route: Route, pose: Array, mobility: Mobility) -> Way:
+    kept = _spaced(route.points)
+    if len(kept) == 1:
+        return Way.straight(pose, route.points[-1])
+    points = route.points[kept]
+    return Way(points, _signs(points, route.yaws[kept], pose, mobility))
+
+
+def _spaced(points: Array) -> list[int]:
+    rows, kept = points.tolist(), [0]
+    for index, point in enumerate(rows):
+        if math.dist(point, rows[kept[-1]]) >= _JITTER:
+            kept.append(index)
+    kept[-1] = len(rows) - 1
+    return kept
+
+
+def _signs(points: Array, yaws: Array, pose: Array, mobility: Mobility) -> Array:
+    """From the poses' yaws if they lie along the path. Failing that, only a car ever reverses."""
+    pieces = np.diff(points, axis=0)
+    directions = pieces / np.maximum(np.hypot(*pieces.T), 1e-12)[:, None]
+    headings = np.arctan2(pieces[:, 1], pieces[:, 0])
+    legs = np.concatenate([[0], np.cumsum(cusps(directions))])
+    facing = np.cos(yaws[:-1] - headings)
+    if not mobility.reverse:
+        return np.ones(len(pieces))
+    if np.mean(np.abs(facing) > 0.7) > 0.8:
+        return np.where(np.bincount(legs, np.nan_to_num(facing))[legs] < 0, -1.0, 1.0)
+    if not (mobility.turning_radius and legs[-1]):
+        return np.ones(len(pieces))
+    nearest = np.hypot(*(points[:-1] - pose[:2]).T).argmin()
+    signs: Array = (-1.0) ** (legs - legs[nearest]) * np.copysign(
+        1, math.cos(pose[2] - headings[nearest])
+    )
+    return signs

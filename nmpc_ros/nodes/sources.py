@@ -1,0 +1,126 @@
+"""The obstacle node's lasers, clouds and maps, on their topics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from nav_msgs.msg import OccupancyGrid
+from sensor_msgs.msg import LaserScan, PointCloud2
+
+from nmpc_ros.errors import InputError
+from nmpc_ros.nodes.base import LATCHED, NEWEST, BaseNode
+from nmpc_ros.nodes.frames import Frames
+from nmpc_ros.nodes.grids import read_grid
+from nmpc_ros.nodes.messages import seconds
+from nmpc_ros.world.cloud import read_cloud
+from nmpc_ros.world.occupancy import Occupancy
+from nmpc_ros.world.scan import Mount, Scan
+from nmpc_ros.world.settings import ObstacleSettings
+from nmpc_ros.world.world import World
+
+_DRIFT = 0.01  # m by which a map moves at the robot before it is placed again
+
+
+class _Map(NamedTuple):
+    kind: str
+    frame: str
+    grid: Occupancy
+    arrived: float
+    placed: Occupancy | None = None
+
+
+class Sources:
+    def __init__(self, node: BaseNode, world: World, frames: Frames) -> None:
+        self._node, self._world, self._frames = node, world, frames
+        self._maps: dict[str, _Map] = {}
+        settings, taken = world.settings, set()
+        self._optional = settings.scan_topics == ObstacleSettings.scan_topics
+        for kind, message, take, qualities in (
+            ("scan", LaserScan, self._on_scan, [NEWEST]),
+            ("cloud", PointCloud2, self._on_cloud, [NEWEST]),
+            # A latched map comes only by the first; the second hears any other publisher.
+            ("map", OccupancyGrid, self._on_map, [LATCHED, NEWEST]),
+            ("costmap", OccupancyGrid, self._on_map, [LATCHED, NEWEST]),
+        ):
+            for topic in getattr(settings, f"{kind}_topics").replace(",", " ").split():
+                if topic in taken:
+                    raise InputError(f"{kind}_topics names '{topic}', which is already a source")
+                taken.add(topic)
+                for quality in qualities:
+                    self._subscribe(message, topic, kind, take, quality)
+                if not (kind == "scan" and self._optional):
+                    world.expect(topic, kind)
+
+    def refresh(self) -> None:
+        """Notice a laser's publisher, and place the maps again where their frames have drifted."""
+        # By default a laser that is there but silent is a fault, and a robot with none drives.
+        if self._optional and self._node.count_publishers(self._node.resolve_topic_name("scan")):
+            self._optional = False
+            self._world.expect("scan", "scan")
+        for topic, known in self._maps.items():
+            with suppress(InputError):  # one that has been placed stays where it is
+                if known.placed is None:
+                    with self._world.reading(topic, known.kind):
+                        self._place(topic)
+                elif not self._frames.is_ours(known.frame):
+                    self._place(topic)
+
+    def _subscribe(
+        self, message: type, topic: str, kind: str, take: Callable[..., None], quality: Any
+    ) -> None:
+        def callback(received: Any) -> None:
+            with suppress(InputError), self._world.reading(topic, kind):  # its watchdog reports it
+                take(topic, kind, received)
+
+        try:
+            self._node.create_subscription(message, topic, callback, quality)
+        except Exception as error:  # rclpy's differ between distributions
+            raise InputError(f"{kind}_topics names '{topic}': {error}") from None
+
+    def _on_scan(self, topic: str, kind: str, message: LaserScan) -> None:
+        now = self._node.now()
+        stamp = seconds(message.header.stamp) or now
+        turn, place = self._frames.on_body(topic, message.header.frame_id, stamp)
+        mount = Mount(place[0], place[1], math.atan2(turn[1, 0], turn[0, 0]), bool(turn[2, 2] < 0))
+        scan = Scan.of_laser(
+            stamp,
+            message.ranges,
+            (message.angle_min, message.angle_increment),
+            (message.range_min, message.range_max),
+            message.time_increment if seconds(message.header.stamp) else 0.0,
+            mount,
+            self._world.settings.scan_zero_is_free,
+        )
+        self._world.add_scan(topic, scan, now)
+
+    def _on_cloud(self, topic: str, kind: str, message: PointCloud2) -> None:
+        now, settings = self._node.now(), self._world.settings
+        stamp = seconds(message.header.stamp) or now
+        layout = ("width", "height", "point_step", "row_step", "is_bigendian")
+        fields = [(f.name, f.offset, f.datatype, f.count) for f in message.fields]
+        points = read_cloud(message.data, fields, **{n: getattr(message, n) for n in layout})
+        turn, place = self._frames.on_body(topic, message.header.frame_id, stamp)
+        heights = settings.min_height, settings.max_height
+        scan = Scan.of_cloud(stamp, points @ turn.T + place, place, heights)
+        self._world.add_scan(topic, scan, now, kind)
+
+    def _on_map(self, topic: str, kind: str, message: OccupancyGrid) -> None:
+        self._maps.pop(topic, None)
+        self._maps[topic] = _Map(
+            kind, message.header.frame_id, read_grid(message), self._node.now()
+        )
+        self._place(topic)
+
+    def _place(self, topic: str) -> None:
+        known, robot = self._maps[topic], self._frames.latest
+        x, y, yaw = self._frames.locate(topic, known.frame, 0.0).then(*known.grid[2:])[:3]
+        if (old := known.placed) and robot:
+            swing = abs(yaw - old.yaw) * (math.hypot(robot.x - x, robot.y - y) + 1)
+            if math.hypot(x - old.x, y - old.y) + swing < _DRIFT:
+                return
+        placed = known.grid._replace(x=x, y=y, yaw=yaw)
+        self._maps[topic] = known._replace(placed=placed)
+        self._world.add_map(topic, placed, known.arrived, known.kind)

@@ -1,0 +1,338 @@
+"""The rolling grid: what the range sensors have shown to be free or occupied.
+
+Cell (i, j) of the plane is stored at [j mod size, i mod size], so rolling only wipes a strip.
+Free space is shared. Each sensor has its own layer of obstacles and clears only that, since
+another may look over or under them.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nmpc_ros.arrays import ByteMatrix, Bytes, IndexMatrix, Matrix, SingleMatrix
+from nmpc_ros.kernels.loops import bind, kernel
+from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.world.beams import Beams, end_of, is_one_surface, wedge_of
+from nmpc_ros.world.occupancy import FREE, UNSEEN, code_of
+
+MOST_REACH = 368  # cells from the robot
+_ROLL = 16  # cells at a time
+LATELY = 5.0  # s; a return where it was clear so recently may be a mover's
+# Evidence. A lone return is a rumour until a second one confirms it. A thin thing is then kept
+# long, unless the beams are close enough together to be sure that it has gone.
+_RUMOUR, SOLID, _WIDE, _THIN = 2, 8, 24, 64
+_TOGETHER, _QUIET = 0.15, 2.0  # s
+_FREE, _CLEAR = 1, 2  # how far a beam has passed a cell
+_WIDEST = 0.7  # rad, of a wedge
+_code_of = kernel(code_of)
+
+
+class Window(NamedTuple):
+    """The square of cells round the robot."""
+
+    left: int
+    bottom: int
+    size: int
+
+
+class Space(Struct):
+    cell: float
+    left: int
+    bottom: int
+    size: int
+    mask: int
+    driven: float
+    fade: float
+    free_at: SingleMatrix  # the distance driven when it was last seen free
+    clear_at: Matrix  # the time when a beam last went well past it, and it held nothing
+    passed: ByteMatrix  # by one scan, in the window
+    shown: ByteMatrix
+
+
+class Layer(Struct):
+    space: Space
+    beams: Beams
+    evidence: ByteMatrix
+    words: IndexMatrix  # the same, eight cells at a time, so that empty ones cost little
+    across: SingleMatrix  # where in the cell its returns lie, as shares
+    up: SingleMatrix
+    heights: SingleMatrix
+    hit_at: Matrix  # the time
+    hit_since: Matrix  # and when its returns began
+    seen_at: SingleMatrix  # the distance driven by then
+    now: float
+    since: float  # only cells hit since then are shown
+    circles: Matrix  # rows of x, y, radius and the time when a mover was there
+
+
+class Grid:
+    def __init__(self, resolution: float, reach: float) -> None:
+        cells = min(math.ceil(reach / resolution), MOST_REACH)
+        self._half = _ROLL * (math.ceil(cells / _ROLL) + 1)
+        self._shape = (1 << (2 * self._half - 1).bit_length(),) * 2
+        self.reach = (self._half - _ROLL) * resolution
+        self.space = Space(
+            cell=resolution,
+            size=2 * self._half,
+            mask=self._shape[0] - 1,
+            free_at=np.full(self._shape, -math.inf, np.float32),
+            clear_at=np.full(self._shape, -math.inf),
+            passed=np.zeros((2 * self._half,) * 2, np.int8),
+        )
+        self.beams = Beams()
+        self._show_free = bind(_show_free, self.space)
+        self._layers: dict[str, _Bound] = {}
+
+    @property
+    def window(self) -> Window:
+        return Window(self.space.left, self.space.bottom, self.space.size)
+
+    def layer(self, source: str) -> Layer:
+        if source not in self._layers:
+            singles = ("across", "up", "heights", "seen_at")
+            evidence = np.zeros(self._shape, np.int8)
+            layer = Layer(
+                space=self.space,
+                beams=self.beams,
+                evidence=evidence,
+                words=evidence.view(np.int64),
+                hit_at=np.full(self._shape, -math.inf),
+                hit_since=np.zeros(self._shape),
+                **{name: np.zeros(self._shape, np.float32) for name in singles},
+            )
+            self._layers[source] = _Bound(layer)
+        return self._layers[source].layer
+
+    def clear(self) -> None:
+        self._wipe(slice(None))
+
+    def roll_to(self, x: float, y: float) -> bool:
+        """Returns whether it moved."""
+        space, before = self.space, self.window
+        for axis, (place, edge) in enumerate(((y, space.bottom), (x, space.left))):
+            wanted = place / space.cell - self._half
+            if abs(wanted - edge) > 0.9 * _ROLL:
+                new = _ROLL * round(wanted / _ROLL)
+                entering = np.setdiff1d(new + np.arange(space.size), edge + np.arange(space.size))
+                self._wipe((slice(None),) * axis + (entering & space.mask,))
+                setattr(space, "left" if axis else "bottom", new)
+        return self.window != before
+
+    def take_beams(self, source: str, now: float) -> None:
+        self.layer(source).now = now
+        self._layers[source].take.run()
+
+    def erase(self, circles: Matrix, now: float) -> None:
+        """The marks that movers left there before they were known for movers."""
+        for bound in self._layers.values():
+            bound.layer.circles, bound.layer.now = circles, now
+            bound.erase.run()
+
+    def cells(self, since: float = -math.inf) -> Bytes:
+        """The window, with only the obstacles that were in view `since` then."""
+        self.space.shown = shown = np.empty((self.space.size,) * 2, np.int8)
+        self._show_free.run()
+        for bound in self._layers.values():
+            bound.layer.since = since
+            bound.show.run()
+        return shown
+
+    def _wipe(self, where: slice | tuple[slice | np.ndarray, ...]) -> None:
+        self.space.free_at[where] = self.space.clear_at[where] = -math.inf
+        for bound in self._layers.values():
+            bound.layer.evidence[where], bound.layer.hit_at[where] = 0, -math.inf
+
+
+class _Bound:
+    def __init__(self, layer: Layer) -> None:
+        self.layer = layer
+        self.take, self.erase, self.show = (bind(f, layer) for f in (_take, _erase, _show_solid))
+
+
+@kernel
+def hit_since(layer: Layer, j: int, i: int) -> float:
+    """Since when the cell has had returns, even if only now and then; infinite if it has none."""
+    return layer.hit_since[j, i] if layer.hit_at[j, i] >= layer.now - _QUIET else math.inf
+
+
+@kernel
+def index_of(space: Space, x: float, y: float) -> tuple[int, int]:
+    """The row and column; -1 for both outside the window."""
+    i, j = math.floor(x / space.cell), math.floor(y / space.cell)
+    if 0 <= i - space.left < space.size and 0 <= j - space.bottom < space.size:
+        return j & space.mask, i & space.mask
+    return -1, -1
+
+
+def _take(layer: Layer) -> int:
+    beams = layer.beams
+    for i in range(beams.ranges.size):
+        if beams.is_hit[i] and not beams.is_mover[i]:
+            _mark(layer, i)
+    _clear_passed(layer)
+    for i in range(beams.ranges.size - 1):
+        if beams.is_joined[i]:
+            _pass_wedge(layer, i)
+    _free_passed(layer)
+    return 0
+
+
+@kernel
+def _mark(layer: Layer, beam: int) -> None:
+    space, beams = layer.space, layer.beams
+    x, y = end_of(beams, beam)
+    j, i = index_of(space, x, y)
+    if j < 0:
+        return
+    old, is_first = layer.evidence[j, i], layer.hit_at[j, i] != layer.now
+    step = 2.0 * space.cell
+    if is_one_surface(beams, beam - 1, step) or is_one_surface(beams, beam, step):
+        layer.evidence[j, i] = _WIDE
+    elif is_first or old == 0:
+        layer.evidence[j, i] = _RUMOUR if old == 0 else _WIDE if SOLID <= old <= _WIDE else _THIN
+    share = 0.25 if old else 1.0
+    layer.across[j, i] += share * (x / space.cell % 1.0 - layer.across[j, i])
+    layer.up[j, i] += share * (y / space.cell % 1.0 - layer.up[j, i])
+    height = beams.hit_heights[beam]
+    layer.heights[j, i] = height if is_first else max(layer.heights[j, i], height)
+    if layer.hit_at[j, i] < layer.now - _QUIET:
+        layer.hit_since[j, i] = layer.now
+    layer.hit_at[j, i], layer.seen_at[j, i] = layer.now, space.driven
+
+
+@kernel
+def _clear_passed(layer: Layer) -> None:
+    space = layer.space
+    for row in range(space.bottom, space.bottom + space.size):
+        words = layer.words[row & space.mask]
+        for first in range(space.left, space.left + space.size, 8):
+            for column in range(first, first + 8 if words[(first & space.mask) >> 3] else first):
+                _doubt(layer, row, column)
+
+
+@kernel
+def _doubt(layer: Layer, row: int, column: int) -> None:
+    """A mark loses evidence if the beams on both sides of it pass it, so a wall at a grazing angle
+    keeps all of its own."""
+    space, beams, j, i = layer.space, layer.beams, row & layer.space.mask, column & layer.space.mask
+    evidence = layer.evidence[j, i]
+    if evidence == 0 or layer.hit_at[j, i] == layer.now:
+        return
+    if space.driven - layer.seen_at[j, i] > space.fade:
+        layer.evidence[j, i], space.free_at[j, i] = 0, -math.inf
+        return
+    x = (column + float(layer.across[j, i])) * space.cell
+    y = (row + float(layer.up[j, i])) * space.cell
+    beam = wedge_of(beams, x, y)
+    if beam < 0:
+        return
+    distance = math.sqrt((x - beams.x[beam]) ** 2 + (y - beams.y[beam]) ** 2)
+    is_passed = distance + 0.5 * space.cell < min(beams.ranges[beam], beams.ranges[beam + 1])
+    lowest = beams.height + distance * beams.slopes[beam]
+    if is_passed and lowest <= layer.heights[j, i] + space.cell:
+        spread = distance * abs(beams.angles[beam + 1] - beams.angles[beam])
+        is_unsure = evidence < SOLID or (evidence > _WIDE and spread > 0.25 * space.cell)
+        layer.evidence[j, i] = evidence - 1 if is_unsure else min(evidence, _WIDE) - SOLID
+
+
+@kernel
+def _pass_wedge(layer: Layer, beam: int) -> None:
+    """The cells whose centres lie between this beam and the next, a line at a time along the axis
+    that they follow more nearly."""
+    space, beams, after = layer.space, layer.beams, beam + 1
+    passed, size, reach = space.passed, space.size, min(beams.ranges[beam], beams.ranges[after])
+    if abs(beams.angles[after] - beams.angles[beam]) > _WIDEST:
+        return
+    is_steep = abs(math.sin(beams.angles[beam])) > math.sqrt(0.5)
+    along, across, slope, ahead = _ray(space, beams, beam, is_steep)
+    next_along, next_across, next_slope, _ = _ray(space, beams, after, is_steep)
+    reach, sign = reach / space.cell, 1 if ahead > 0.0 else -1
+    first = math.ceil(along) if sign > 0 else math.floor(along)
+    for line in range(first, size if sign > 0 else -1, sign):
+        run = line - along
+        one, other = across + run * slope, next_across + (line - next_along) * next_slope
+        if run * run * (1.0 + min(slope**2, next_slope**2)) > reach * reach or not 0 <= line < size:
+            break
+        for cell in range(max(math.ceil(min(one, other)), 0), min(int(max(one, other)) + 1, size)):
+            square = run * run + (cell - across) ** 2
+            if square < reach * reach:
+                how = _CLEAR if reach > 2.0 and square < (reach - 2.0) ** 2 else _FREE
+                passed[line if is_steep else cell, cell if is_steep else line] = how
+
+
+@kernel
+def _ray(
+    space: Space, beams: Beams, beam: int, is_steep: bool
+) -> tuple[float, float, float, float]:
+    """Its start along and across the axis, in cells with centres at whole numbers; its slope; and
+    its step along the axis."""
+    x, y = beams.x[beam] / space.cell - space.left, beams.y[beam] / space.cell - space.bottom
+    cos, sin = math.cos(beams.angles[beam]), math.sin(beams.angles[beam])
+    return (y - 0.5, x - 0.5, cos / sin, sin) if is_steep else (x - 0.5, y - 0.5, sin / cos, cos)
+
+
+@kernel
+def _free_passed(layer: Layer) -> None:
+    space, now, driven = layer.space, layer.now, np.float32(layer.space.driven)
+    for row in range(space.size):
+        j = (row + space.bottom) & space.mask
+        for first in range(0, space.size, _ROLL):
+            i = (first + space.left) & space.mask
+            passed, evidence = space.passed[row, first:], layer.evidence[j, i:]
+            free_at, clear_at = space.free_at[j, i:], space.clear_at[j, i:]
+            for k in range(_ROLL):
+                if passed[k]:
+                    free_at[k] = driven
+                    if passed[k] == _CLEAR and evidence[k] < SOLID:
+                        clear_at[k] = now
+                    passed[k] = 0
+
+
+def _erase(layer: Layer) -> int:
+    space = layer.space
+    for x, y, radius, time in layer.circles:
+        cells = int(radius / space.cell) + 1
+        for up in range(-cells, cells + 1):
+            for across in range(-cells, cells + 1):
+                j, i = index_of(space, x + across * space.cell, y + up * space.cell)
+                is_inside = j >= 0 and across * across + up * up <= cells * cells
+                is_its_own = is_inside and abs(layer.hit_at[j, i] - time) < _TOGETHER
+                if is_its_own or (is_inside and space.clear_at[j, i] > layer.now - LATELY):
+                    layer.evidence[j, i], space.free_at[j, i] = 0, space.driven
+                    layer.hit_at[j, i] = -math.inf
+    return 0
+
+
+def _show_free(space: Space) -> int:
+    oldest, size = np.float32(space.driven - space.fade), space.size
+    start = space.left & space.mask
+    split = min(space.mask + 1 - start, size)
+    for row in range(size):
+        shown, free_at = space.shown[row], space.free_at[(row + space.bottom) & space.mask]
+        _show_run(shown[:split], free_at[start:], oldest)
+        _show_run(shown[split:], free_at, oldest)
+    return 0
+
+
+@kernel
+def _show_run(shown: Bytes, free_at: np.ndarray, oldest: np.float32) -> None:
+    for k in range(shown.size):
+        shown[k] = FREE if free_at[k] >= oldest else UNSEEN
+
+
+def _show_solid(layer: Layer) -> int:
+    space = layer.space
+    left, mask = space.left, space.mask
+    for row in range(space.size):
+        j = (row + space.bottom) & mask
+        for first in range(0, space.size, 8):
+            for column in range(
+                first, first + 8 if layer.words[j, ((first + left) & mask) >> 3] else first
+            ):
+                i = (column + left) & mask
+                if layer.evidence[j, i] >= SOLID and layer.hit_at[j, i] >= layer.since:
+                    space.shown[row, column] = _code_of(layer.across[j, i], layer.up[j, i])
+    return 0

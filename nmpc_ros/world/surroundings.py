@@ -1,0 +1,169 @@
+"""All that the controller knows of the world, and how near the body is to it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nmpc_ros.arrays import Array, Matrix, Vector
+from nmpc_ros.kernels.loops import bind
+from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.robots.body import Body
+from nmpc_ros.world.chart import (
+    SIZE,
+    Cells,
+    Chart,
+    cell_at,
+    cells_round,
+    centre_of,
+    is_unseen,
+    mark_at,
+    set_mark,
+)
+from nmpc_ros.world.clearance import Clearance
+from nmpc_ros.world.shape import Shape, gap_at, nearest_to, set_shape, unseen_under
+from nmpc_ros.world.view import View
+
+
+class Survey(NamedTuple):
+    gaps: Array  # by pose, to the grid's obstacles
+    unseen_from: int  # the first pose that covers unseen space; their number if none does
+    unseen: tuple[float, float]  # a point of that
+
+
+class _Query(Struct):
+    cells: Cells
+    shape: Shape
+    poses: Matrix
+    far: float
+    gaps: Vector
+    unseen_x: float
+    unseen_y: float
+    room: float  # round the origin, that is trodden as well
+
+
+class Surroundings:
+    body: Body
+    margin: float  # as asked, but at least a cell of the grid
+
+    def __init__(self, step: float, body: Body, margin: float) -> None:
+        self.chart, self.clearance, self.shape = Chart(), Clearance(step), Shape()
+        self._query = _Query(cells=self.chart.cells, shape=self.shape)
+        self._survey, self._tread = bind(_survey, self._query), bind(_tread, self._query)
+        self._is_unseen = bind(_is_unseen, self._query)
+        self.body, self._margin = body, margin
+        self.clear()
+
+    @property
+    def comfort(self) -> float:
+        """Beyond the margin: a way keeps so much more where there is room."""
+        return self.body.half_width
+
+    def tune(self, body: Body, margin: float) -> None:
+        self.body, self._margin, grid = body, margin, self.chart.grid
+        self._set_scale(grid.resolution if grid else 0.0)
+        set_shape(self.shape, body)
+        self.clearance.set_body(body, far=body.reach + 2 * margin + 0.5)
+
+    def clear(self) -> None:
+        self.clearance.set_obstacles(0.0, [])
+        self.chart.set_ellipses(self.clearance.standing_ellipses)
+        self.chart.clear()
+        self.avoidance, self._has_stood = "ellipse", False
+        self.tune(self.body, self._margin)
+
+    def forget_the_ground(self) -> None:
+        """After a jump in pose, all that was kept is in the wrong place."""
+        self.chart.forget_the_unseen()
+        self.chart.cells.trodden[:], self._has_stood = 0, False
+
+    def take(self, view: View) -> None:
+        self.clearance.set_obstacles(view.stamp, view.obstacles)
+        self.chart.set_ellipses(self.clearance.standing_ellipses)
+        self.avoidance = view.avoidance
+        if view.grid is None and self.chart.grid is not None:
+            self.chart.clear()
+        elif view.grid is not self.chart.grid and view.grid is not None:
+            self._has_stood = self._has_stood and self.chart.grid is not None
+            self._set_scale(view.grid.resolution)
+            self.chart.take(view.grid)
+
+    def stand_at(self, pose: Array) -> None:
+        """Where the robot has stood is free, and so is the room to turn in where it starts."""
+        self.chart.centre_on(pose[0], pose[1])
+        if self.chart.grid is not None:
+            self._query.poses = np.array([pose])
+            self._query.room = 0.0 if self._has_stood else self.body.reach + self.margin
+            self._tread.run()
+            self._has_stood = True
+
+    def survey(self, poses: Array, far: float) -> Survey:
+        """Gaps beyond `far` are given as that."""
+        if self.chart.grid is None:
+            return Survey(np.full(len(poses), far), len(poses), (math.nan, math.nan))
+        query = self._query
+        query.poses, query.far, query.gaps = np.ascontiguousarray(poses), far, np.empty(len(poses))
+        first = self._survey.run()
+        return Survey(query.gaps, first, (query.unseen_x, query.unseen_y))
+
+    def is_unseen(self, x: float, y: float) -> bool:
+        self._query.unseen_x, self._query.unseen_y = x, y
+        return self.chart.grid is not None and not math.isnan(x) and bool(self._is_unseen.run())
+
+    def standing(self, poses: Array, far: float) -> Survey:
+        """The same, with the gaps to all that stands still."""
+        survey = self.survey(poses, far)
+        if len(self.chart.cells.ellipses):
+            np.minimum(survey.gaps, self.clearance.standing(poses), out=survey.gaps)
+        return survey
+
+    def _set_scale(self, resolution: float) -> None:
+        body, self.margin = self.body, max(self._margin, resolution)
+        need = body.half_width + self.margin
+        cell = resolution or min(max(need / 7, 0.005), max(0.05, need / 14))
+        self.chart.set_scale(cell, body.reach + self.margin + self.comfort + cell)
+
+
+def filled_in(poses: Array, reach: float, spacing: float) -> tuple[Array, Array]:
+    """With more between them, so that no point of a body moves further than `spacing` from one to
+    the next. Returns them, and the place of each among the given ones."""
+    moves = np.diff(poses, axis=0)
+    strides = np.hypot(moves[:, 0], moves[:, 1]) + reach * np.abs(moves[:, 2])
+    counts = np.concatenate([[0], np.cumsum(np.clip(np.ceil(strides / spacing), 1, 200))])
+    given = np.arange(len(poses))
+    places = np.interp(np.arange(counts[-1] + 1), counts, given)
+    return np.column_stack([np.interp(places, given, part) for part in poses.T]), places
+
+
+def _survey(query: _Query) -> int:
+    first = query.gaps.size
+    for k in range(query.gaps.size):
+        pose = query.poses[k, 0], query.poses[k, 1], query.poses[k, 2]
+        query.gaps[k] = gap_at(query.cells, query.shape, pose, query.far)
+        if k < first:
+            query.unseen_x, query.unseen_y = unseen_under(query.cells, query.shape, pose)
+            first = first if math.isnan(query.unseen_x) else k
+    return first
+
+
+def _is_unseen(query: _Query) -> int:
+    i, j = cell_at(query.cells, query.unseen_x, query.unseen_y)
+    return 0 <= i < SIZE and 0 <= j < SIZE and is_unseen(query.cells, i, j)
+
+
+def _tread(query: _Query) -> int:
+    cells, (x, y, yaw) = query.cells, query.poses[0]
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    left, right, bottom, top = cells_round(cells, x, y, max(query.room, query.shape.reach))
+    for j in range(bottom, top):
+        for i in range(left, right):
+            cx, cy = mark_at(cells, i, j) if cells.marks[j, i] else centre_of(cells, i, j)
+            dx, dy = cx - x, cy - y
+            gap = nearest_to(query.shape, cos * dx + sin * dy, cos * dy - sin * dx)[0]
+            if gap < 0.0 or dx * dx + dy * dy < query.room**2:
+                cells.trodden[j, i] = 1
+            if gap < -cells.cell and cells.marks[j, i]:  # nothing can be so deep in the body
+                set_mark(cells, i, j, 0)
+    return 0
