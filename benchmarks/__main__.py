@@ -16,25 +16,47 @@ SUITES = (
     "configure",
     "papers",
     "clutter",
+    "barn",
     "endurance",
 )
 
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from benchmarks.barn_worlds import SOURCE, find_worlds
     from benchmarks.results import save
+    from nmpc_ros.errors import InputError
 
     parser = argparse.ArgumentParser(prog="make bench ARGS=", description=__doc__)
     parser.add_argument(
         "suites", nargs="*", metavar="SUITE", help=", ".join(SUITES) + ", papers.deng, …"
     )
     parser.add_argument("--out", type=Path, default=Path("runs/benchmarks"), metavar="DIR")
+    parser.add_argument("--barn", type=Path, metavar="DIR", help=f"a checkout of {SOURCE}")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="every Nth BARN world")
     arguments = parser.parse_args()
     for suite in {name.partition(".")[0] for name in arguments.suites} - set(SUITES):
         parser.error(f"unknown suite '{suite}'. Choose from: {', '.join(SUITES)}")
+    no_worlds = f"it needs --barn DIR, a checkout of {SOURCE}"
+    if "barn" in arguments.suites and not arguments.barn:
+        parser.error(f"cannot run the suite barn: {no_worlds}")
+    if arguments.every < 1:
+        parser.error(f"--every must be 1 or more, not {arguments.every}")
+    try:  # now, and not after the hours that other suites take
+        found = find_worlds(arguments.barn) if arguments.barn else {}
+    except InputError as error:
+        parser.error(str(error))
+    worlds = dict(list(found.items())[:: arguments.every])
     arguments.out.mkdir(parents=True, exist_ok=True)
     for suite in arguments.suites or SUITES:
-        tables = import_module(f"benchmarks.{suite}").run()
+        if suite == "barn" and not worlds:
+            print(f"Skipping barn: {no_worlds}\n", flush=True)
+            continue
+        module = import_module(f"benchmarks.{suite}")
+        try:
+            tables = module.run(worlds) if suite == "barn" else module.run()
+        except InputError as error:
+            parser.error(str(error))
         save(arguments.out, suite, tables)
         print("\n".join(table.markdown() for table in tables if table.is_printed), flush=True)
     print(f"JSON, tables and plots: {arguments.out}")
