@@ -67,6 +67,12 @@ class Pilot:
         if not isinstance(self._controller.robot, GroundRobot):
             raise InputError(f"a Pilot drives a robot on the ground, not {settings.robot}")
         self.reset()
+        # So that the first real scan and map find their code compiled and loaded.
+        self.odometry(0.0, 0.0, 0.0, 0.0)
+        self.scan(0.0, [math.inf] * 2, angle_min=0, angle_increment=0.1, range_min=0, range_max=1)
+        self.map([[0]], resolution=1.0)
+        self._halves.look(0.0)
+        self.reset()
 
     @property
     def period(self) -> float:

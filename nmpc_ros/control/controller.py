@@ -17,6 +17,7 @@ from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.supervisor import Command, Supervisor
 from nmpc_ros.control.timing import Timing
 from nmpc_ros.kernels.ahead import compiling_ahead
+from nmpc_ros.navigation import flood
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.navigation.navigator import UNSEEN_AHEAD, Navigator
 from nmpc_ros.navigation.route import Route
@@ -35,6 +36,9 @@ from nmpc_ros.world.surroundings import Surroundings
 from nmpc_ros.world.view import View
 
 _RECKONING = 2.0  # s for which the safe action trusts the model without a measurement
+# The loops that a second process compiles: about half of the work.
+_OF_MOBILE_ROBOTS = flood.spread, flood.trace
+_OF_ALL = solve_interior_point, candidates.work, kalman.predict, kalman.update
 _STILL = 0.01  # m/s
 _SHOWN = 2.0  # m, up to which the gap to the grid is reported
 
@@ -62,7 +66,7 @@ class Controller:
         robot.build(settings.horizon, settings.step, integrator)
         robot.tune(settings.tuning)
         navigation: Any = Navigator if isinstance(robot, GroundRobot) else SetPoints
-        with compiling_ahead(solve_interior_point, candidates.work, kalman.predict, kalman.update):
+        with compiling_ahead(*(_OF_MOBILE_ROBOTS if robot.is_mobile else ()), *_OF_ALL):
             self._surroundings = around = Surroundings(
                 settings.step, settings.body, settings.margin
             )

@@ -92,7 +92,7 @@ class Detours:
     @property
     def _tolerated(self) -> float:
         """Of a way's lack of margin, which the optimiser makes up itself."""
-        return max(0.3 * self._surroundings.margin, 0.6 * self._surroundings.chart.cells.cell)
+        return 0.5 * self._surroundings.chart.cells.cell
 
     def _start(self, search: _Search) -> None:
         self._search = search

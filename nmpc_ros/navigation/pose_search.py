@@ -108,8 +108,8 @@ def _extend(poses: PoseSearch, index: int, sign: float, bend: float, turn: float
     # Its sensors may never show what lies behind it, or what is unseen though right beside it.
     is_beside = (x - flood.start[0]) ** 2 + (y - flood.start[1]) ** 2 < (2 * poses.shape.reach) ** 2
     if (sign < 0.0 or is_beside) and not poses.backs_blindly:
-        after = node[_X], node[_Y], node[_YAW]
-        if not math.isnan(unseen_under(flood.cells, poses.shape, after)[0]):
+        after, room = (node[_X], node[_Y], node[_YAW]), 0.5 * step * (sign > 0.0)
+        if not math.isnan(unseen_under(flood.cells, poses.shape, after, room)[0]):
             if sign < 0.0:
                 return
             cost += _BLIND * length

@@ -74,6 +74,8 @@ def load_scenario(
     for entry in entries:
         if entry.name.partition(".")[0] not in _RCLPY_PARAMETERS:
             entry.add_to(changes, known)
+    if changes[NODES[0]].get("footprint") == () != controller.footprint:
+        changes[NODES[0]]["footprint"] = 0.0, 0.0  # ROS cannot carry an empty list
     body = updated(controller, changes[NODES[0]]).body
     changes[NODES[1]].setdefault("resolution", resolution_for(body))
     sections: list[Any] = [

@@ -62,12 +62,12 @@ def gap_at(cells: Cells, shape: Shape, pose: tuple[float, float, float], far: fl
 
 @kernel
 def unseen_under(
-    cells: Cells, shape: Shape, pose: tuple[float, float, float]
+    cells: Cells, shape: Shape, pose: tuple[float, float, float], room: float
 ) -> tuple[float, float]:
-    """The centre of an unseen cell that the body covers there, or NaN."""
+    """The centre of an unseen cell that is within `room` of the body there, or NaN."""
     x, y, yaw = pose
     cos, sin = math.cos(yaw), math.sin(yaw)
-    left, right, bottom, top = cells_round(cells, x, y, shape.reach)
+    left, right, bottom, top = cells_round(cells, x, y, shape.reach + room)
     if cells.grid.size and (left >= right or bottom >= top):
         return x, y
     for j in range(bottom, top if cells.grid.size else 0):
@@ -75,6 +75,6 @@ def unseen_under(
             if is_unseen(cells, i, j):
                 cx, cy = centre_of(cells, i, j)
                 dx, dy = cx - x, cy - y
-                if nearest_to(shape, cos * dx + sin * dy, cos * dy - sin * dx)[0] < 0.0:
+                if nearest_to(shape, cos * dx + sin * dy, cos * dy - sin * dx)[0] < room:
                     return cx, cy
     return math.nan, math.nan

@@ -143,7 +143,7 @@ def _survey(query: _Query) -> int:
         pose = query.poses[k, 0], query.poses[k, 1], query.poses[k, 2]
         query.gaps[k] = gap_at(query.cells, query.shape, pose, query.far)
         if k < first:
-            query.unseen_x, query.unseen_y = unseen_under(query.cells, query.shape, pose)
+            query.unseen_x, query.unseen_y = unseen_under(query.cells, query.shape, pose, 0.0)
             first = first if math.isnan(query.unseen_x) else k
     return first
 

@@ -46,6 +46,11 @@ def test_a_car_backs_into_what_it_has_not_seen_only_at_unseen_speed(unseen_speed
     assert trip.speeds[is_blind].min(initial=0) >= -unseen_speed
 
 
+def test_a_car_with_a_narrow_view_turns_wide_of_its_blind_side():
+    laser = Laser(field=2.2, mount=(0.45, 0, 0))
+    assert drive(car().pilot(), car(), 40, (-4 + 0.5j, 3.1), lasers=[laser]).has_arrived
+
+
 def test_a_laser_that_shows_nothing_free_keeps_it_standing_and_says_so():
     trip = drive(ROUND.pilot(), ROUND, 15, 5, Yard(posts=[(-2, 0.3)]), [Laser(nothing=0.0)])
     assert trip.length < 0.2

@@ -93,3 +93,9 @@ def test_a_scenario_has_a_launch_file_and_survives_being_stored(name, tmp_path):
     scenario = load_scenario(name)
     write_parameter_file(tmp_path / "stored.yaml", scenario.parameters)
     assert load_scenario(str(tmp_path / "stored.yaml")).parameters == scenario.parameters
+
+
+def test_an_empty_footprint_survives_a_run_folder_where_the_default_is_not_empty(tmp_path):
+    scenario = load_scenario("robot", {"robot": "ackermann", "footprint": []})
+    write_parameter_file(tmp_path / "again.yaml", scenario.parameters)
+    assert load_scenario(str(tmp_path / "again.yaml")).controller.body.is_round
