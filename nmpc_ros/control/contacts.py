@@ -79,7 +79,7 @@ class Contacts:
             surroundings.chart.grid is None,
             surroundings.avoidance == "potential",
         )
-        size = body.half_width + surroundings.margin
+        size = surroundings.size
         self._scales[:] = size, settings.potential.reach
         planes.middle = (body.points.min(axis=0) + body.points.max(axis=0)) / 2
         planes.course, planes.margin = np.ascontiguousarray(course), surroundings.margin

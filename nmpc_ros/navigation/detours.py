@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nmpc_ros.arrays import Array
+from nmpc_ros.navigation.fit import Fit
 from nmpc_ros.navigation.flood import FOUND, UNFINISHED
 from nmpc_ros.navigation.guide import Guide, Request
 from nmpc_ros.navigation.lookout import swerves
-from nmpc_ros.navigation.profile import FREE_TURN
 from nmpc_ros.navigation.settings import NavigationSettings
 from nmpc_ros.navigation.way import Detour, Way
 from nmpc_ros.robots.robot import Robot
-from nmpc_ros.world.surroundings import Surroundings, filled_in
+from nmpc_ros.world.surroundings import Surroundings
 
 _REVIEW_PERIOD, _SEARCH_PERIOD = 0.2, 1.0  # s; the second is for a search with little hope
 # In sizes of the robot with its margin. A path that was given is kept for as long as possible and
@@ -25,7 +25,6 @@ _GIVEN_LOOK, _OWN_LOOK, _FURTHEST = 7, 24, 40
 _GIVEN_BORDER, _OWN_BORDER = 12, 48
 _BEYOND = 3  # of clear way after a blockage, before the detour joins
 _LEAD = 0.3  # s of the way that are kept, since the robot drives on while the guide works
-_ASTRAY = 1.4  # rad between a car and its way
 _MOST_SHUNNED = 16
 _BETTER = 0.85  # of the cost of a way that is still clear, so that the robot does not dither
 NO_WAY, GOAL_TAKEN = "there is no way through", "the goal is inside an obstacle or its margin"
@@ -52,9 +51,10 @@ class Detours:
     def __init__(
         self, robot: Robot, surroundings: Surroundings, settings: NavigationSettings
     ) -> None:
-        self._robot, self._surroundings, self.settings = robot, surroundings, settings
+        self._robot, self._around, self.settings = robot, surroundings, settings
         needs_poses = robot.mobility.turning_radius > 0 or not settings.body.is_round
         self._guide = Guide(surroundings, settings.period, needs_poses)
+        self._fit = Fit(robot, surroundings)
         self.restart()
 
     def restart(self, attempt: int = 0) -> None:
@@ -73,6 +73,7 @@ class Detours:
     def review(self, way: Way, now: float, motion: Motion, final_yaw: float) -> Way:
         """This way or a better one. Call it once in each cycle."""
         self._guide.new_cycle()
+        self._fit.backs_blindly = self.settings.unseen_speed > 0
         if not self.is_searching and now >= self._next_review:
             self._next_review = now + _REVIEW_PERIOD
             if search := self._examine(way, now, motion, final_yaw):
@@ -85,34 +86,29 @@ class Detours:
             self.stop_to_go = self._search.tight_at
         return way
 
-    @property
-    def _size(self) -> float:
-        return self._surroundings.body.half_width + self._surroundings.margin
-
-    @property
-    def _tolerated(self) -> float:
-        """Of a way's lack of margin, which the optimiser makes up itself."""
-        return 0.5 * self._surroundings.chart.cells.cell
-
     def _start(self, search: _Search) -> None:
         self._search = search
         self._guide.start(search.request, self._robot.mobility)
 
     def _examine(self, way: Way, now: float, motion: Motion, final_yaw: float) -> _Search | None:
-        mobility, size, start = self._robot.mobility, self._size, min(way.progress, way.length)
+        mobility, size, start = (
+            self._robot.mobility,
+            self._around.size,
+            min(way.progress, way.length),
+        )
         stopping = motion.speed**2 / min(mobility.acceleration, mobility.braking)
         end = way.stop_after(way.own_until) if way.own_until > start else start + way.remaining
-        arcs, gaps = self._gaps(
+        arcs, gaps = self._fit.gaps(
             way, motion.pose, min(end, start + _FURTHEST * size + stopping), final_yaw
         )
         given, own = (start + look * size + stopping for look in (_GIVEN_LOOK, _OWN_LOOK))
-        limit = min(self._surroundings.margin, self._accepted + self._tolerated / 2)
-        is_tight = self._is_tight(arcs, gaps, motion.pose, limit)
+        limit = min(self._around.margin, self._accepted + self._fit.tolerated / 2)
+        is_tight = self._fit.is_tight(arcs, gaps, motion.pose, limit)
         tight = arcs[is_tight & (arcs <= max(min(way.own_until, own), given))]
-        is_blocked = len(tight) > 0 and (
-            motion.is_stuck or not swerves(mobility, self._surroundings)
+        is_blocked = len(tight) > 0 and (motion.is_stuck or not swerves(mobility, self._around))
+        is_astray = mobility.turning_radius > 0 and self._fit.is_astray(
+            way, motion.pose, final_yaw, self._is_new or bool(self.obstruction)
         )
-        is_astray = mobility.turning_radius > 0 and self._is_astray(way, motion.pose, final_yaw)
         if not (is_blocked or is_astray):
             self.obstruction, self.stop_to_go = "", -math.inf
         is_needed = is_blocked or is_astray or motion.is_stuck
@@ -130,22 +126,20 @@ class Detours:
             self._next_hope = now + _SEARCH_PERIOD
 
         ahead = arcs < start + 2 * size
-        if motion.is_stuck and gaps[ahead].min() < self._surroundings.margin + self._tolerated / 2:
-            x, y, _ = way.pose(
-                arcs[ahead][gaps[ahead].argmin()] + self._surroundings.body.reach / 2
-            )
+        if motion.is_stuck and gaps[ahead].min() < self._around.margin + self._fit.tolerated / 2:
+            x, y, _ = way.pose(arcs[ahead][gaps[ahead].argmin()] + self._around.body.reach / 2)
             self._shunned.append((x, y, size / 2))
         tight_at = way.length - tight[0] if is_blocked else way.to_go if is_astray else -math.inf
         earliest = max(way.own_until, start + _BEYOND * size + 3 * mobility.turning_radius)
         earliest = max(earliest, tight[-1] + _BEYOND * size) if is_blocked else earliest
-        arc = end if earliest >= end else self._roomy_place(arcs, gaps, earliest, end)
+        arc = end if earliest >= end else self._fit.roomy_place(arcs, gaps, earliest, end)
         target, near_enough = way.pose(arc), 0.0
         if arc >= way.length - 1e-6:
-            target[2], lack = final_yaw, self._lack_at(target, final_yaw)
+            target[2], lack = final_yaw, self._fit.lack_at(target, final_yaw)
             if lack > self.settings.goal_tolerance:
                 self.obstruction, self.stop_to_go = GOAL_TAKEN, tight_at
                 return None
-            near_enough = self.settings.goal_tolerance * (lack > -self._tolerated)
+            near_enough = self.settings.goal_tolerance * (lack > -self._fit.tolerated)
         request = self._request(way, motion, target, way.length - tight_at, is_astray)
         border = (_OWN_BORDER if is_ours else _GIVEN_BORDER) * size + 3 * mobility.turning_radius
         request = request._replace(near_enough=near_enough, border=border)
@@ -156,12 +150,12 @@ class Detours:
     ) -> Request:
         (pose, speed, is_stuck), mobility = motion, self._robot.mobility
         radius, lead, yaw = mobility.turning_radius, pose[None, :2], float(pose[2])
-        ahead = min(speed * _LEAD, way.remaining, blocked_at - way.progress - self._size)
-        is_on_way = math.dist(pose[:2], way.pose(way.progress)[:2]) < self._size / 2
+        ahead = min(speed * _LEAD, way.remaining, blocked_at - way.progress - self._around.size)
+        is_on_way = math.dist(pose[:2], way.pose(way.progress)[:2]) < self._around.size / 2
         keeps_on = is_on_way and not (is_stuck or is_astray) and (radius or way.sign > 0)
-        if keeps_on and ahead > self._surroundings.chart.cells.cell:
+        if keeps_on and ahead > self._around.chart.cells.cell:
             poses = way.poses(
-                way.progress + np.linspace(0, ahead, math.ceil(5 * ahead / self._size) + 1)
+                way.progress + np.linspace(0, ahead, math.ceil(5 * ahead / self._around.size) + 1)
             )
             lead, yaw = poses[:, :2], float(poses[-1, 2])
         is_short = math.dist(pose[:2], target[:2]) < radius
@@ -176,7 +170,7 @@ class Detours:
             by_poses=radius > 0,
             shortest=is_short * radius * self._run_up,
             shunned=tuple(self._shunned),
-            backs_blindly=self.settings.unseen_speed > 0,
+            backs_blindly=self._fit.backs_blindly,
         )
 
     def _conclude(
@@ -186,7 +180,7 @@ class Detours:
         request, arc = search.request, way.length - search.to_go
         detour = self._guide.detour() if is_found else search.fallback
         if detour is None:
-            if search.is_needed and self._surroundings.chart.forget_the_unseen():
+            if search.is_needed and self._around.chart.forget_the_unseen():
                 self._start(search)  # odometry may have drifted since it saw those
             elif search.tight_at > -math.inf or (request.by_poses and search.is_needed):
                 self.obstruction, self.stop_to_go = NO_WAY, search.tight_at
@@ -194,9 +188,14 @@ class Detours:
             return way
         if np.ptp(detour.points, axis=0).max() < 1e-3:
             return way  # it is there already
-        if math.dist(way.pose(arc)[:2], request.target[:2]) > self._size or arc < way.progress:
+        if (
+            math.dist(way.pose(arc)[:2], request.target[:2]) > self._around.size
+            or arc < way.progress
+        ):
             return way  # the route has changed meanwhile
-        if math.dist(detour.points[-1], request.target[:2]) > self._size:  # it leaves the chart
+        if (
+            math.dist(detour.points[-1], request.target[:2]) > self._around.size
+        ):  # it leaves the chart
             points, signs = (
                 np.vstack([detour.points, request.target[:2]]),
                 np.append(detour.signs, 1),
@@ -206,17 +205,19 @@ class Detours:
             # It stays in reverse on a leg that is, as far as it sees what is behind it.
             back = way.after(detour._replace(signs=-np.abs(detour.signs)), arc)
             poses = back.poses(np.linspace(0, back.own_until, 50))
-            if self._surroundings.survey(poses, 0.0).unseen_from == len(poses):
+            if self._around.survey(poses, 0.0).unseen_from == len(poses):
                 detour = detour._replace(signs=-np.abs(detour.signs))
         new = way.after(detour, arc)
-        new.follow(motion.pose[:2], 4 * self._size + motion.speed)
-        arcs, gaps = self._gaps(new, motion.pose, min(new.own_until, _FURTHEST * self._size), yaw)
-        least = float(gaps[arcs > new.progress + 2 * self._size].min(initial=math.inf))
+        new.follow(motion.pose[:2], 4 * self._around.size + motion.speed)
+        arcs, gaps = self._fit.gaps(
+            new, motion.pose, min(new.own_until, _FURTHEST * self._around.size), yaw
+        )
+        least = float(gaps[arcs > new.progress + 2 * self._around.size].min(initial=math.inf))
         # The flood knows the body's width alone, and not the room that it needs to turn.
-        is_exact = request.by_poses or self._surroundings.body.is_round
-        limit = self._surroundings.margin - self._tolerated / 2
-        if not is_exact and self._is_tight(arcs, gaps, motion.pose, limit).any():
-            fits = not self._is_tight(arcs, gaps, motion.pose, self._tolerated).any()
+        is_exact = request.by_poses or self._around.body.is_round
+        limit = self._around.margin - self._fit.tolerated / 2
+        if not is_exact and self._fit.is_tight(arcs, gaps, motion.pose, limit).any():
+            fits = not self._fit.is_tight(arcs, gaps, motion.pose, self._fit.tolerated).any()
             if search.is_needed:
                 again = request._replace(by_poses=True, turning=0.0)
                 self._start(search._replace(request=again, fallback=detour if fits else None))
@@ -227,74 +228,11 @@ class Detours:
         self._next_hope = now + _SEARCH_PERIOD
         return new
 
-    def _gaps(self, way: Way, pose: Array, end: float, final_yaw: float) -> tuple[Array, Array]:
-        """Arcs from the robot to `end`, and the body's gap at each, its turns included."""
-        surroundings, mobility, body = (
-            self._surroundings,
-            self._robot.mobility,
-            self._surroundings.body,
-        )
-        start, spacing = min(way.progress, end), self._size / 4
-        arcs = np.append(np.arange(start, end, spacing), end)
-        poses = way.poses(arcs + 1e-6)
-        if not (body.is_round or mobility.turning_radius):
-            arcs, poses = np.r_[start, arcs, end], np.vstack([poses[0], poses, poses[-1]])
-            poses[0, 2] = pose[2]
-            if mobility.holonomic and way.length - start < FREE_TURN:
-                poses[1:, 2] = pose[2] if math.isnan(final_yaw) else final_yaw
-            elif end >= way.length - 1e-6 and not math.isnan(final_yaw):
-                poses[-1, 2] = final_yaw
-            poses[:, 2] = np.unwrap(poses[:, 2])
-            poses, places = filled_in(poses, body.reach - body.radius, 1.5 * spacing)
-            arcs = np.interp(places, np.arange(len(arcs)), arcs)
-        far = surroundings.margin + 2 * self._tolerated
-        gaps, unseen_from, _ = surroundings.standing(poses, far)
-        # Its sensors may never show what lies behind it, so our own way does not back in there.
-        if (
-            unseen_from < len(arcs)
-            and arcs[unseen_from] < way.own_until
-            and not self.settings.unseen_speed
-        ):
-            gaps[unseen_from] = -far if way.sign_at(arcs[unseen_from]) < 0 else gaps[unseen_from]
-        return arcs, gaps
-
-    def _is_tight(self, arcs: Array, gaps: Array, pose: Array, limit: float) -> np.ndarray:
-        """It may leave an obstacle that it starts too near."""
-        now = float(self._surroundings.standing(pose[None], limit).gaps[0])
-        limits = np.where(arcs < arcs[0] + 2 * self._size, min(limit, now), limit)
-        result: np.ndarray = gaps < limits - self._tolerated
-        return result
-
-    def _roomy_place(self, arcs: Array, gaps: Array, earliest: float, end: float) -> float:
-        is_near = gaps < self._surroundings.margin + self._tolerated
-        is_roomy = np.convolve(is_near, np.ones(5), "full")[2 : 2 + len(arcs)] == 0
-        choices = arcs[is_roomy & (arcs >= earliest)]
-        return float(choices[0]) if len(choices) else max(min(earliest, end), float(arcs[-1]))
-
-    def _lack_at(self, goal: Array, yaw: float) -> float:
-        """How far the body falls short of its margin there, facing as best it may."""
-        places = np.tile(goal, (12, 1))
-        places[:, 2] = np.arange(12) * math.pi / 6 if math.isnan(yaw) else yaw
-        margin = self._surroundings.margin
-        return margin - float(
-            self._surroundings.standing(places, 2 * margin + self._size).gaps.max()
-        )
-
     def _is_shorter(self, new: Way, old: Way) -> bool:
-        spacing, far = self._size / 4, _OWN_BORDER * self._size
+        spacing, far = self._around.size / 4, _OWN_BORDER * self._around.size
 
         def cost(way: Way) -> float:
             arcs = np.arange(way.progress, min(way.length, way.progress + far), spacing)
             return self._guide.cost(way.poses(arcs)[:, :2]) + way.to_go - spacing * len(arcs)
 
-        return cost(new) < _BETTER * cost(old) - self._size
-
-    def _is_astray(self, way: Way, pose: Array, final_yaw: float) -> bool:
-        """Whether a car needs a manoeuvre to get on to its way, or to meet a goal."""
-        radius, start = self._robot.mobility.turning_radius, min(way.progress, way.length)
-        here, ahead = way.poses(start + np.array([1e-6, min(3 * self._size, way.remaining)]))
-        turn = math.acos(max(math.cos(pose[2] - here[2]), math.cos(pose[2] - ahead[2])))
-        if (self._is_new or self.obstruction) and len(way.points) == 2:
-            final_turn = 0.0 if math.isnan(final_yaw) else math.acos(math.cos(final_yaw - ahead[2]))
-            return turn > min(0.12 * way.remaining / radius, 0.6) or final_turn > 0.05
-        return turn > _ASTRAY or math.dist(pose[:2], here[:2]) > 3 * self._size + 2 * radius
+        return cost(new) < _BETTER * cost(old) - self._around.size

@@ -45,7 +45,7 @@ class Navigator:
     def __init__(
         self, robot: GroundRobot, surroundings: Surroundings, settings: NavigationSettings
     ) -> None:
-        self._robot, self._surroundings = robot, surroundings
+        self._robot, self._around = robot, surroundings
         self._detours = Detours(robot, surroundings, settings)
         self._profile = Profile(settings.horizon, settings.step)
         self._dodging = None if robot.mobility.slowest else Dodging(surroundings)
@@ -74,7 +74,7 @@ class Navigator:
 
     def is_update(self, route: Route) -> bool:
         settings = self._settings
-        distance = max(self._size, settings.goal_tolerance)
+        distance = max(self._around.size, settings.goal_tolerance)
         return route.is_update_of(self.route, distance, 3 * min(settings.heading_tolerance, 1.0))
 
     def restart(self) -> None:
@@ -105,7 +105,9 @@ class Navigator:
         )
         speed, goal = math.hypot(forward, sideways), Goal(self.route, self._settings)
         if self.way is None:
-            self._lay(join(self.route, pose, self._robot.mobility, self._size), now, pose, speed)
+            self._lay(
+                join(self.route, pose, self._robot.mobility, self._around.size), now, pose, speed
+            )
         elif self._laid is not self.route:
             self._rejoin(self.way, pose)
         assert self.way is not None
@@ -148,9 +150,9 @@ class Navigator:
             reference = self._profile.at(point, pose[2] + goal.turn_from(pose))
         else:
             self._outlook = look_ahead(
-                way, self._surroundings, mobility, self._settings, self._detours.stop_to_go
+                way, self._around, mobility, self._settings, self._detours.stop_to_go
             )
-            if self._outlook.clear_for < self._size / 2 and not self._is_held_by_the_unseen:
+            if self._outlook.clear_for < self._around.size / 2 and not self._is_held_by_the_unseen:
                 self._blind_spot = self._outlook.unseen
             if self._phase is Phase.LOOKING:
                 reference = self._profile.at(pose[:2], pose[2] + self._turn_to_look(pose))
@@ -173,12 +175,8 @@ class Navigator:
         return reference._replace(may_creep=self._is_seen_behind(pose, way.sign))
 
     @property
-    def _size(self) -> float:
-        return self._surroundings.body.half_width + self._surroundings.margin
-
-    @property
     def _is_held_by_the_unseen(self) -> bool:
-        return not self._settings.unseen_speed and self._surroundings.is_unseen(*self._blind_spot)
+        return not self._settings.unseen_speed and self._around.is_unseen(*self._blind_spot)
 
     def _lay(self, way: Way, now: float, pose: Array, speed: float) -> None:
         self.way, self._laid, self._arc, self._phase = (
@@ -197,7 +195,9 @@ class Navigator:
             self._review(way, now, Motion(pose, speed))
 
     def _rejoin(self, way: Way, pose: Array) -> None:
-        self.way = rejoin(way, self._laid, self.route, pose, self._robot.mobility, self._size)
+        self.way = rejoin(
+            way, self._laid, self.route, pose, self._robot.mobility, self._around.size
+        )
         self._laid, self._arc = self.route, self.way.progress - (way.progress - self._arc)
 
     def _review(self, way: Way, now: float, motion: Motion) -> None:
@@ -208,50 +208,54 @@ class Navigator:
             self._progress.stir(now)
 
     def _follow(self, way: Way, pose: Array, speed: float) -> None:
-        way.follow(pose[:2], 3 * self._size + 0.5 * speed)
+        way.follow(pose[:2], 3 * self._around.size + 0.5 * speed)
 
     def _note_progress(self, way: Way, now: float, pose: Array, goal: Goal) -> None:
         mobility, settings = self._robot.mobility, self._settings
         turn = abs(wrapped(way.pose(way.progress + 1e-6)[2] - pose[2]))
         turn = abs(goal.turn_from(pose)) if self._phase is Phase.TURNING else turn
         fastest = min(settings.cruise_speed, mobility.fastest if way.sign > 0 else mobility.reverse)
-        if settings.unseen_speed and self._outlook.clear_for < self._size:
+        if settings.unseen_speed and self._outlook.clear_for < self._around.size:
             fastest = min(fastest, settings.unseen_speed)
         step, self._arc = (way.progress - self._arc, way.to_go, turn), way.progress
-        limits, scales = mobility._replace(fastest=fastest), (settings.stall_time, self._size)
+        limits, scales = (
+            mobility._replace(fastest=fastest),
+            (settings.stall_time, self._around.size),
+        )
         self._progress.note(now, pose, step, limits, scales)
 
     def _advance(self, way: Way, now: float, pose: Array, speed: float, goal: Goal) -> None:
         """On to the next leg or phase, once this one is done."""
-        is_car, has_hesitated = (
-            self._robot.mobility.turning_radius > 0,
-            self._progress.has_hesitated(now),
-        )
-        is_slow, near = speed < _SLOW, max(self._size, self._settings.goal_tolerance)
-        has_stopped = has_hesitated and way.remaining < near
-        is_at_end = has_stopped or (way.remaining < 0.06 * self._size and is_slow)
+        size, has_hesitated = self._around.size, self._progress.has_hesitated(now)
+        is_near = way.remaining <= max(size, self._settings.goal_tolerance)
+        can_look = way.sign > 0 and not self._robot.mobility.turning_radius
         if self._phase is Phase.LOOKING:
-            if not self._is_held_by_the_unseen or has_hesitated:
-                self._blind_spot = (math.nan, math.nan) if has_hesitated else self._blind_spot
+            if has_hesitated:
+                self._blind_spot = math.nan, math.nan
+            if not self._is_held_by_the_unseen:
                 self._enter(Phase.FOLLOWING, now)
-        elif has_hesitated and self._is_held_by_the_unseen and not is_car and way.sign > 0:
+        elif has_hesitated and can_look and self._is_held_by_the_unseen:
             self._enter(Phase.LOOKING, now)
-        elif not way.is_last_leg:
-            if has_stopped or (way.remaining < 0.12 * self._size and speed < 2 * _SLOW):
-                way.next_leg()
-                self._enter(Phase.FOLLOWING, now)
-        elif way.remaining <= near:  # a lap passes its own goal
-            distance, turn = goal.errors(pose)
-            is_turning = self._phase is Phase.TURNING
-            is_placed = distance <= (1.0 if is_at_end or is_turning else _WELL_WITHIN)
-            if is_placed and turn > _WELL_WITHIN and not (is_car or is_turning):
-                self._enter(Phase.TURNING, now)
-            elif (
-                is_placed
-                and is_slow
-                and (turn <= _WELL_WITHIN or has_hesitated or (is_car and is_at_end))
-            ) or ((is_at_end or is_turning) and not (is_placed or self.obstruction)):
-                self._phase = Phase.SETTLING
+        elif is_near and way.is_last_leg:  # not sooner: a lap passes its own goal
+            is_at_end = has_hesitated or (way.remaining < 0.06 * size and speed < _SLOW)
+            self._arrive(now, goal.errors(pose), speed < _SLOW, is_at_end)
+        elif is_near and (has_hesitated or (way.remaining < 0.12 * size and speed < 2 * _SLOW)):
+            way.next_leg()
+            self._enter(Phase.FOLLOWING, now)
+
+    def _arrive(
+        self, now: float, errors: tuple[float, float], is_slow: bool, is_at_end: bool
+    ) -> None:
+        (distance, turn), is_car = errors, self._robot.mobility.turning_radius > 0
+        is_turning = self._phase is Phase.TURNING
+        can_do_better = not (self._progress.has_hesitated(now) or (is_car and is_at_end))
+        if distance > (1.0 if is_at_end or is_turning else _WELL_WITHIN):
+            if (is_at_end or is_turning) and not self.obstruction:
+                self._phase = Phase.SETTLING  # and then it tries again
+        elif turn > _WELL_WITHIN and not (is_car or is_turning):
+            self._enter(Phase.TURNING, now)
+        elif is_slow and (turn <= _WELL_WITHIN or not can_do_better):
+            self._phase = Phase.SETTLING
 
     def _pass(self, way: Way, pose: Array, speed: float, goal: Goal) -> None:
         """For a robot that the supervisor must stop as it passes the goal."""
@@ -301,6 +305,6 @@ class Navigator:
         return yaw if can_slide else math.nan
 
     def _is_seen_behind(self, pose: Array, sign: float) -> bool:
-        back = -sign * self._size / 4
+        back = -sign * self._around.size / 4
         behind = pose + back * np.array([math.cos(pose[2]), math.sin(pose[2]), 0.0])
-        return self._surroundings.survey(behind[None], 0.0).unseen_from > 0
+        return self._around.survey(behind[None], 0.0).unseen_from > 0

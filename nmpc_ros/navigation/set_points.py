@@ -33,7 +33,7 @@ class SetPoints:
         self, robot: HoldingRobot, surroundings: Surroundings, settings: NavigationSettings
     ) -> None:
         self._robot, self._settings, self.goal_height = robot, settings, 0.0
-        self._surroundings = surroundings
+        self._around = surroundings
         self._detours = Detours(robot, surroundings, settings) if robot.is_mobile else None
         self._profile = Profile(settings.horizon, settings.step)
         self.set_route(Route.of([]))
@@ -49,7 +49,7 @@ class SetPoints:
 
     def is_update(self, route: Route) -> bool:
         """A goal that is near the last is simply the next step."""
-        return len(route.points) > 1 and route.is_update_of(self.route, self._size, math.pi)
+        return len(route.points) > 1 and route.is_update_of(self.route, self._around.size, math.pi)
 
     def set_route(self, route: Route, *, is_update: bool = False) -> None:
         self._outdated = (
@@ -77,7 +77,7 @@ class SetPoints:
         pose, height = robot.poses(state), float(robot.heights(state))
         way = self.way or self._lay(now, pose, height)
         if not self._is_step:
-            way.follow(pose[:2], 4 * self._size)
+            way.follow(pose[:2], 4 * self._around.size)
             if not way.is_last_leg and way.remaining < _CORNER:
                 way.next_leg()
             if way.to_go > _STAYING * settings.goal_tolerance + _CORNER:
@@ -94,7 +94,7 @@ class SetPoints:
     def review(self, now: float, pose: Array, last_command: Array) -> None:
         if self._detours and self.way is not None:
             before = self.way
-            before.follow(pose[:2], 4 * self._size)
+            before.follow(pose[:2], 4 * self._around.size)
             self.way = self._detours.review(before, now, Motion(pose), math.nan)
             self._is_step = self._is_step and self.way is before
 
@@ -128,10 +128,6 @@ class SetPoints:
         if self._detours:
             self._detours.restart()
 
-    @property
-    def _size(self) -> float:
-        return self._surroundings.body.half_width + self._surroundings.margin
-
     def _lay(self, now: float, pose: Array, height: float) -> Way:
         """What the route leaves open, yaw or height, stays as it is now."""
         route = self.route
@@ -149,8 +145,8 @@ class SetPoints:
         self._climb = arcs - arcs[-1] - 0.05, heights
         mobility, outdated, self._outdated = self._robot.mobility, self._outdated, None
         if outdated:
-            self.way = rejoin(*outdated, route, pose, mobility, self._size)
+            self.way = rejoin(*outdated, route, pose, mobility, self._around.size)
         else:
-            self.way = join(route, pose, mobility, self._size)
+            self.way = join(route, pose, mobility, self._around.size)
         self.review(now, pose, self._robot.rest)
         return self.way

@@ -57,6 +57,11 @@ class Surroundings:
         self.clear()
 
     @property
+    def size(self) -> float:
+        """The robot's half width with its margin: the unit of the distances that matter to it."""
+        return self.body.half_width + self.margin
+
+    @property
     def comfort(self) -> float:
         """Beyond the margin: a way keeps so much more where there is room."""
         return self.body.half_width
@@ -121,8 +126,7 @@ class Surroundings:
 
     def _set_scale(self, resolution: float) -> None:
         body, self.margin = self.body, max(self._margin, resolution)
-        need = body.half_width + self.margin
-        cell = resolution or min(max(need / 7, 0.005), max(0.05, need / 14))
+        cell = resolution or min(max(self.size / 7, 0.005), max(0.05, self.size / 14))
         self.chart.set_scale(cell, body.reach + self.margin + self.comfort + cell)
 
 
