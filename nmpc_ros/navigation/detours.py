@@ -132,7 +132,7 @@ class Detours:
         tight_at = way.length - tight[0] if is_blocked else way.to_go if is_astray else -math.inf
         earliest = max(way.own_until, start + _BEYOND * size + 3 * mobility.turning_radius)
         earliest = max(earliest, tight[-1] + _BEYOND * size) if is_blocked else earliest
-        arc = end if earliest >= end else self._fit.roomy_place(arcs, gaps, earliest, end)
+        arc = end if earliest >= end else self._fit.roomy_place(way, arcs, gaps, earliest, end)
         target, near_enough = way.pose(arc), 0.0
         if arc >= way.length - 1e-6:
             target[2], lack = final_yaw, self._fit.lack_at(target, final_yaw)
@@ -188,18 +188,11 @@ class Detours:
             return way
         if np.ptp(detour.points, axis=0).max() < 1e-3:
             return way  # it is there already
-        if (
-            math.dist(way.pose(arc)[:2], request.target[:2]) > self._around.size
-            or arc < way.progress
-        ):
+        target, size = request.target[:2], self._around.size
+        if math.dist(way.pose(arc)[:2], target) > size or arc < way.progress:
             return way  # the route has changed meanwhile
-        if (
-            math.dist(detour.points[-1], request.target[:2]) > self._around.size
-        ):  # it leaves the chart
-            points, signs = (
-                np.vstack([detour.points, request.target[:2]]),
-                np.append(detour.signs, 1),
-            )
+        if math.dist(detour.points[-1], target) > size:  # it leaves the chart
+            points, signs = np.vstack([detour.points, target]), np.append(detour.signs, 1)
             detour = detour._replace(points=points, signs=signs)
         if not request.by_poses and way.sign < 0 and way.sign_at(arc) < 0:
             # It stays in reverse on a leg that is, as far as it sees what is behind it.
@@ -208,11 +201,9 @@ class Detours:
             if self._around.survey(poses, 0.0).unseen_from == len(poses):
                 detour = detour._replace(signs=-np.abs(detour.signs))
         new = way.after(detour, arc)
-        new.follow(motion.pose[:2], 4 * self._around.size + motion.speed)
-        arcs, gaps = self._fit.gaps(
-            new, motion.pose, min(new.own_until, _FURTHEST * self._around.size), yaw
-        )
-        least = float(gaps[arcs > new.progress + 2 * self._around.size].min(initial=math.inf))
+        new.follow(motion.pose[:2], 4 * size + motion.speed)
+        arcs, gaps = self._fit.gaps(new, motion.pose, min(new.own_until, _FURTHEST * size), yaw)
+        least = float(gaps[arcs > new.progress + 2 * size].min(initial=math.inf))
         # The flood knows the body's width alone, and not the room that it needs to turn.
         is_exact = request.by_poses or self._around.body.is_round
         limit = self._around.margin - self._fit.tolerated / 2

@@ -12,6 +12,7 @@ from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.robot import Robot
 from nmpc_ros.world.surroundings import Surroundings, filled_in
 
+_INSIDE = 12  # sizes of the robot: the most of a path that is passed over for being unseen
 _ASTRAY = 1.4  # rad between a car and its way
 
 
@@ -59,10 +60,16 @@ class Fit:
         result: np.ndarray = gaps < limits - self.tolerated
         return result
 
-    def roomy_place(self, arcs: Array, gaps: Array, earliest: float, end: float) -> float:
+    def roomy_place(self, way: Way, arcs: Array, gaps: Array, earliest: float, end: float) -> float:
+        """Where a detour can join the way."""
         is_near = gaps < self._around.margin + self.tolerated
         is_roomy = np.convolve(is_near, np.ones(5), "full")[2 : 2 + len(arcs)] == 0
         choices = arcs[is_roomy & (arcs >= earliest)]
+        if len(choices) and way.own_until > way.progress:
+            # The last detour has failed, so what is still unseen may be the inside of something.
+            near = choices[choices < choices[0] + _INSIDE * self._around.size]
+            is_seen = [not self._around.is_unseen(x, y) for x, y, _ in way.poses(near).tolist()]
+            return float(near[np.argmax(is_seen)])
         return float(choices[0]) if len(choices) else max(min(earliest, end), float(arcs[-1]))
 
     def lack_at(self, goal: Array, yaw: float) -> float:

@@ -146,3 +146,10 @@ def test_a_goal_far_off_the_chart_is_made_for_round_what_is_near():
     trip = drive(ROUND.pilot(), ROUND, 10, 500, Yard(fence(3 - 2j, 3 + 1j)), [Laser()])
     assert trip.places[-1].real > 7
     assert trip.gaps.min() > 0.07
+
+
+def test_a_path_through_a_large_closed_thing_is_joined_again_beyond_it():
+    crate = Yard(fence(2 - 1j, 5.5 - 1j, 5.5 + 1j, 2 + 1j, 2 - 1j))
+    trip = drive(ROUND.pilot(), ROUND, 30, np.linspace(0, 9, 90), crate, [Laser()])
+    assert trip.has_arrived
+    assert trip.length < 12

@@ -156,3 +156,9 @@ def test_absurd_first_velocities_as_from_gazebo_do_no_harm(spike, monkeypatch):
     run, summary = finish(loop)
     assert (summary["goal_distance"] < 0.1, run["z"].min() > -0.3) == (True, True)
     assert Mode.STOPPED not in {health.mode for _, health in loop.recording.health}
+
+
+def test_the_quadrotor_flies_round_a_column_that_only_its_laser_shows():
+    column = {"things": [3, 0, 0.4, 0.4, 0, 0, 0], "laser__beams": 360}
+    _, summary = finish(flight(goal=[6, 0, 1], duration=14, **column))
+    assert (summary["reached"], summary["min_clearance"] > 0.05) == (True, True)
