@@ -21,7 +21,7 @@ from nmpc_ros.qp.common.stage_qp import l1_of
 EQUALITY, HARD, SOFT = 0, 1, 2
 S, LAMBDA, E, NU = 0, 1, 2, 3
 
-_STIFFEST = 1e8  # times the cost's scale; caps W, so that the factorisation keeps some digits
+_STIFFEST = 1e7  # times the cost's scale; caps W, as round-off in stationarity grows with it
 
 
 class Sides(Struct):
