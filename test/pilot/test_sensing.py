@@ -103,7 +103,7 @@ def test_one_who_cannot_be_dodged_meets_a_robot_that_stands():
     corridor = [*fence(-9 + 0.55j, 12 + 0.55j), *fence(-9 - 0.55j, 12 - 0.55j)]
     trip = drive(ROUND.pilot(), ROUND, 9, 11, Yard(corridor, [(9, 0.25, -1.6)]), [Laser(beams=540)])
     assert trip.gaps[-1] < 0
-    assert abs(trip.speeds[-1]) < 0.05
+    assert abs(trip.speeds[-1]) < 0.07  # what docs/driving.md calls standing
 
 
 @pytest.mark.parametrize("laser", [Laser(), Laser(sweeps=True, every=20, upside_down=True)])
