@@ -15,7 +15,7 @@ from nmpc_ros.errors import InputError
 from nmpc_ros.world.occupancy import MOST_MAP_CELLS
 
 _FORMATS = ("PNG", "BMP", "JPEG", "PPM")
-_BLOCK = 1 << 18  # bytes of text that are parsed at once; the header must be within the first
+_BLOCK = 1 << 18  # bytes that are worked on at once; a PGM's header must be within the first
 _SPACE = b" \t\r\n\v\f"
 _PGM = re.compile(rb"(?:\xef\xbb\xbf)?P([25])")  # an editor may have added a byte-order mark
 _NUMBER = rb"(?:\s|#[^\r\n]*[\r\n])+(\d{1,18})"
@@ -124,5 +124,18 @@ def _shades_of(image: Image.Image) -> Shades:
         return Shades(
             levels, 255 if image.mode == "L" else 65535, None if key is None else levels == key
         )
-    red, green, blue, alpha = map(np.asarray, image.convert("RGBA").split())
-    return Shades(red.astype(np.uint16) + green + blue, 3 * 255, alpha < 255)
+    return _shades_of_colours(image)
+
+
+def _shades_of_colours(image: Image.Image) -> Shades:
+    """In bands, since copies of the whole picture would outgrow the processor's cache."""
+    width, height = image.size
+    levels, is_transparent = np.empty((height, width), np.uint16), np.empty((height, width), bool)
+    rows = max(_BLOCK // (4 * width), 1)
+    for top in range(0, height, rows):
+        bottom = min(top + rows, height)
+        band = image.crop((0, top, width, bottom)).convert("RGBA")
+        red, green, blue, alpha = map(np.asarray, band.split())
+        levels[top:bottom] = red.astype(np.uint16) + green + blue
+        is_transparent[top:bottom] = alpha < 255
+    return Shades(levels, 3 * 255, is_transparent)

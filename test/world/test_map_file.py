@@ -204,3 +204,11 @@ def test_another_file_is_refused(name, cause, tmp_path):
     write(tmp_path)
     with pytest.raises(InputError, match=cause):
         read_map(tmp_path / name)
+
+
+@pytest.mark.parametrize("shape", [(700, 200), (2, 70_000)])
+def test_a_large_picture_in_colour_is_read_to_its_last_row(tmp_path, shape):
+    indices = np.random.default_rng(0).integers(3, size=shape)
+    palette = {"PLTE": bytes([0] * 3 + [254] * 6), "tRNS": bytes([255, 255, 0])}
+    found = read_map(write(tmp_path, png(indices.tolist(), 3, **palette)))
+    np.testing.assert_array_equal(found.cells, np.array([100, 0, -1])[indices[::-1]])
