@@ -22,6 +22,7 @@ _STILL = 0.07  # m/s
 _SWAY = 0.25  # the share of its speed by which a mover may leave its course
 _LONGEST = 120.0  # s of braking
 TOUCHES, CROSSES = "no plan found that clears the obstacles", "it gives way to something that moves"
+DIVERGES = "the model cannot be integrated along the plan"
 
 
 class Safety:
@@ -59,7 +60,7 @@ class Safety:
     def objection(self, poses: Array, start: float, settings: ControllerSettings) -> str:
         """Why the robot may not stop through these poses, a step apart from `start`; or nothing."""
         if not np.isfinite(poses).all():
-            return "the model cannot be integrated along the plan"
+            return DIVERGES
         clearance, body = self._surroundings.clearance, self._surroundings.body
         kept = _OF_MARGIN * settings.margin
         now, least, entering = self._survey(poses, start, clearance.is_standing, kept)

@@ -10,7 +10,7 @@ import numpy as np
 from nmpc_ros.arrays import Array
 from nmpc_ros.control.deadband import Deadband
 from nmpc_ros.control.optimiser import Plan
-from nmpc_ros.control.safety import Safety
+from nmpc_ros.control.safety import DIVERGES, Safety
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.ocp.solution import Status
 from nmpc_ros.robots.robot import GroundRobot, Robot
@@ -66,7 +66,7 @@ class Supervisor:
         if not status.succeeded:
             return f"the solver failed: {status}"
         if not np.isfinite(plan.states).all():
-            return "the model cannot be integrated along the plan"
+            return DIVERGES
         verdict = self._check(plan)
         if not isinstance(verdict, str):
             self.plan = plan
@@ -99,8 +99,8 @@ class Supervisor:
             return command
         # One that flies stops by feedback, and one that cannot stand or back up must not be led
         # into a corner: their whole plan must be clear.
-        is_wheeled = isinstance(robot, GroundRobot) and not robot.mobility.slowest
-        if not is_wheeled and (
+        can_stand = isinstance(robot, GroundRobot) and not robot.mobility.slowest
+        if not can_stand and (
             collision := safety.collision(robot.poses(plan.states), plan.start, self.settings)
         ):
             return collision

@@ -195,17 +195,20 @@ class Navigator:
             self._review(way, now, Motion(pose, speed))
 
     def _rejoin(self, way: Way, pose: Array) -> None:
-        self.way = rejoin(
-            way, self._laid, self.route, pose, self._robot.mobility, self._around.size
-        )
-        self._laid, self._arc = self.route, self.way.progress - (way.progress - self._arc)
+        mobility, size = self._robot.mobility, self._around.size
+        self._change_way(way, rejoin(way, self._laid, self.route, pose, mobility, size))
+        self._laid = self.route
 
     def _review(self, way: Way, now: float, motion: Motion) -> None:
-        self.way = self._detours.review(way, now, motion, Goal(self.route, self._settings).yaw)
-        if self.way is not way:
-            self._arc = self.way.progress - (way.progress - self._arc)
-        if self.way is not way or self._detours.is_searching:
+        new = self._detours.review(way, now, motion, Goal(self.route, self._settings).yaw)
+        if new is not way:
+            self._change_way(way, new)
+        if new is not way or self._detours.is_searching:
             self._progress.stir(now)
+
+    def _change_way(self, old: Way, new: Way) -> None:
+        """What it has gained since the last update still counts."""
+        self.way, self._arc = new, new.progress - (old.progress - self._arc)
 
     def _follow(self, way: Way, pose: Array, speed: float) -> None:
         way.follow(pose[:2], 3 * self._around.size + 0.5 * speed)
