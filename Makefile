@@ -36,7 +36,7 @@ test: lint
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 # Emulated, so it shows correctness and not speed. Needs Debian and its qemu-user-static.
-ARM_TESTS ?= test/solvers/test_sqp_and_rti.py test/pilot/test_pilot.py::test_the_example_arrives
+ARM_TESTS ?= test/core/solvers/test_sqp_and_rti.py test/control/pilot/test_pilot.py::test_the_example_arrives
 test-arm: .venv-arm/.ready
 	.venv-arm/python -m pytest $(ARM_TESTS) $(ARGS)
 

@@ -48,14 +48,14 @@ setup(
     entry_points={
         "console_scripts": [
             "nmpc = nmpc_ros.cli.main:main",
-            "nmpc_controller = nmpc_ros.nodes.main:controller",
-            "obstacle_node = nmpc_ros.nodes.main:obstacles",
-            "controller_server = nmpc_ros.nodes.main:controller_server",
-            "local_costmap = nmpc_ros.nodes.main:local_costmap",
-            "nmpc_simulator = nmpc_ros.nodes.main:simulator",
-            "nmpc_recorder = nmpc_ros.nodes.main:recorder",
-            "nmpc_adapter = nmpc_ros.nodes.main:adapter",
-            "nmpc_body = nmpc_ros.nodes.main:body",
+            "nmpc_controller = nmpc_ros.ros.nodes.main:controller",
+            "obstacle_node = nmpc_ros.ros.nodes.main:obstacles",
+            "controller_server = nmpc_ros.ros.nodes.main:controller_server",
+            "local_costmap = nmpc_ros.ros.nodes.main:local_costmap",
+            "nmpc_simulator = nmpc_ros.ros.nodes.main:simulator",
+            "nmpc_recorder = nmpc_ros.ros.nodes.main:recorder",
+            "nmpc_adapter = nmpc_ros.ros.nodes.main:adapter",
+            "nmpc_body = nmpc_ros.ros.nodes.main:body",
         ]
     },
     zip_safe=False,

@@ -36,7 +36,7 @@ def main() -> None:
     from benchmarks.public import PROBLEMS
     from benchmarks.results import save
     from benchmarks.tasks import TASKS
-    from nmpc_ros.errors import InputError
+    from nmpc_ros.core.errors import InputError
 
     parser = argparse.ArgumentParser(prog="make bench ARGS=", description=__doc__)
     parser.add_argument(

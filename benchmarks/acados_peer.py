@@ -12,9 +12,9 @@ import numpy as np
 
 from benchmarks.acados_installation import interface
 from benchmarks.tasks import Task
-from nmpc_ros.arrays import Array
-from nmpc_ros.ocp.problem import Problem
-from nmpc_ros.ocp.terms import Term
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.ocp.problem import Problem
+from nmpc_ros.core.ocp.terms import Term
 
 _NO_LIMIT = 1e3  # acados has no one-sided limits, and a larger number slows HPIPM
 _numbers = itertools.count()

@@ -7,10 +7,10 @@ import time
 from typing import TYPE_CHECKING, NamedTuple
 
 from nmpc_ros import Status
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 if TYPE_CHECKING:  # a peer's process need not load the solvers
-    from nmpc_ros.solvers.common.solver import Solver
+    from nmpc_ros.core.solvers.common.solver import Solver
 
 
 class Attempt(NamedTuple):

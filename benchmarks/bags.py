@@ -58,12 +58,12 @@ def _measured(bag: Path, words: list[str]) -> tuple[float, float]:
 
 def _write(path: Path, seconds: int) -> None:
     """Laps among posts, with 2,000 beams at 20 Hz."""
-    from nmpc_ros.flight.mcap import McapWriter
-    from nmpc_ros.flight.topics import Shown
-    from nmpc_ros.scenario.load import load_scenario
-    from nmpc_ros.sim.simulator import Simulator
-    from nmpc_ros.wire.definitions import definition_of
-    from nmpc_ros.wire.placement import Placement
+    from nmpc_ros.control.scenario.load import load_scenario
+    from nmpc_ros.io.flight.mcap import McapWriter
+    from nmpc_ros.io.flight.topics import Shown
+    from nmpc_ros.io.messages.definitions import definition_of
+    from nmpc_ros.io.messages.placement import Placement
+    from nmpc_ros.tools.sim.simulator import Simulator
 
     world = {"robot": "diff_drive", "things": _POSTS, "laser.beams": 2000, "delay": 0.1}
     plant = Simulator(load_scenario("robot", world | {"noise.yaw_rate": 0.02}).simulator, 0.0)

@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks.barn_worlds import GOAL, START, BarnWorld, read_world
 from benchmarks.results import Table
 from nmpc_ros import Pilot
-from nmpc_ros.scenario.simulator_settings import simulator_defaults
-from nmpc_ros.settings.declare import updated
-from nmpc_ros.sim.simulator import Simulator
+from nmpc_ros.control.scenario.simulator_settings import simulator_defaults
+from nmpc_ros.core.settings.declare import updated
+from nmpc_ros.tools.sim.simulator import Simulator
 
 _TICKS = 100  # a second; collisions are looked for at each
 _ODOMETRY_RATE, _CONTROL_RATE = 50, 20  # Hz

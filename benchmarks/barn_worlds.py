@@ -12,8 +12,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.errors import InputError
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.errors import InputError
 
 SOURCE = "https://github.com/Daffan/the-barn-challenge"
 START, GOAL = (-2.25, 3.0, 1.57), (-2.25, 13.0)

@@ -16,8 +16,8 @@ _ROBOTS = "diff_drive", "summit", "quadrotor"
 _PROGRAM = """
 import os, sys, time
 from nmpc_ros.control.controller import Controller
-if os.path.isdir("nmpc_ros/scenario"):
-    from nmpc_ros.scenario.load import load_scenario
+if os.path.isdir("nmpc_ros/core"):
+    from nmpc_ros.control.scenario.load import load_scenario
 else:  # release 1; an editable install would answer the other import from today's tree
     from nmpc_ros.sim.scenario import load_scenario
 settings = load_scenario("robot", {"robot": sys.argv[1]}).controller

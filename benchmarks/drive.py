@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from benchmarks.tasks import Task
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 _PLANT_STEP = 1e-3  # s
 _PACED_SECONDS = 3.0

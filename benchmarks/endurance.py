@@ -9,10 +9,10 @@ from itertools import cycle
 from multiprocessing import get_context
 
 from benchmarks.results import Table
+from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.navigation.route import Route
-from nmpc_ros.scenario.load import load_scenario
-from nmpc_ros.sim.closed_loop import ClosedLoop
-from nmpc_ros.trials.worlds import cluttered_world
+from nmpc_ros.tools.sim.closed_loop import ClosedLoop
+from nmpc_ros.tools.trials.worlds import cluttered_world
 
 _CYCLES, _MARKS = 1_000_000, (10_000, 100_000, 500_000, 1_000_000)
 

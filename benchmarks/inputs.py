@@ -15,10 +15,10 @@ import numpy as np
 from PIL import Image
 
 from benchmarks.results import Table
-from nmpc_ros.errors import InputError
-from nmpc_ros.world.cloud import MOST_POINTS, read_cloud
-from nmpc_ros.world.map_file import read_map
-from nmpc_ros.world.occupancy import MOST_MAP_CELLS
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.perception.cloud import MOST_POINTS, read_cloud
+from nmpc_ros.perception.map_file import read_map
+from nmpc_ros.perception.occupancy import MOST_MAP_CELLS
 
 Read = Callable[[], object]
 _WIDTH = 1000

@@ -17,10 +17,10 @@ from std_msgs.msg import Float64MultiArray
 
 from benchmarks.loopback import keep_on_loopback
 from benchmarks.results import Table
-from nmpc_ros.arrays import Array
-from nmpc_ros.nodes.sensors import OdometrySensor
-from nmpc_ros.scenario.load import load_scenario
-from nmpc_ros.sim.simulator import Simulator
+from nmpc_ros.control.scenario.load import load_scenario
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.ros.nodes.sensors import OdometrySensor
+from nmpc_ros.tools.sim.simulator import Simulator
 
 _TURNS = 4  # each node has so many, in alternation
 _RUNS = (("quadrotor", 100, 24.0), ("quadrotor", 500, 60.0), ("diff_drive", 20, 36.0))
@@ -41,7 +41,7 @@ def run() -> list[Table]:
     table = Table("Odometry in to command out over DDS (µs)", plotted, "µs")
     rclpy.init()
     for robot, rate, seconds in _RUNS:
-        ours = ["nmpc_ros.nodes", "controller", "--ros-args", "--log-level", "error"]
+        ours = ["nmpc_ros.ros.nodes", "controller", "--ros-args", "--log-level", "error"]
         given = [f"robot:={robot}", "autostart:=true", "trigger:=odometry", "obstacle_timeout:=0.0"]
         given += [*_GOALS[robot], *[f"control_rate:={rate}.0"] * (robot == "quadrotor")]
         ours += [word for assignment in given for word in ("-p", assignment)]

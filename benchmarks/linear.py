@@ -14,8 +14,8 @@ from benchmarks.results import Table
 from benchmarks.rti import Ours, compare
 from benchmarks.tasks import Task, from_case
 from nmpc_ros import Problem
-from nmpc_ros.arrays import Array
-from nmpc_ros.cases.registry import CASES, LOOPS
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.robots.cases.registry import CASES, LOOPS
 
 _CASES = "double_integrator", "linear_pendulum", "car_tracking", "single_track"
 

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import spsolve
 
 from benchmarks.nlp_program import Program
 from nmpc_ros import Problem
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 MOST_VIOLATION = 1e-5
 _FITTING_STEPS = 30

@@ -17,7 +17,7 @@ import casadi as ca
 from benchmarks.attempt import Attempt
 from benchmarks.nlp_program import PeerName, Program
 from nmpc_ros import Problem
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 _START_SECONDS = 120
 _MAX_ITERATIONS = 3000  # IPOPT's default

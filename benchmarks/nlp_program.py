@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from benchmarks.nlp_stage import Stage, require_supported, spans_of_like_stages
 from nmpc_ros import Problem
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 PeerName = Literal["ipopt", "fatrop"]
 Indices = NDArray[np.int64]

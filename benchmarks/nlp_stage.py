@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nmpc_ros import InputError, Problem
-from nmpc_ros.arrays import Array
-from nmpc_ros.ocp.terms import Constraint, MatrixLeastSquares
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.ocp.terms import Constraint, MatrixLeastSquares
 
 
 def require_supported(problem: Problem) -> None:

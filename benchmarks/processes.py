@@ -32,9 +32,9 @@ from benchmarks.nav2.plant import DELAY, LENGTH, WIDTH, Disc, Plant, World, wall
 from benchmarks.release_1 import checkout
 from benchmarks.results import Table
 from benchmarks.usage import children, megabytes, processor_seconds
-from nmpc_ros.errors import InputError
-from nmpc_ros.nodes.messages import header, odometry_message, set_pose
+from nmpc_ros.core.errors import InputError
 from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.ros.nodes.messages import header, odometry_message, set_pose
 
 _ROOT = Path(__file__).parents[1]
 _ODOMETRY_RATE, _SCAN_RATE, _BEAMS = 50, 20, 720

@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 from benchmarks.public.case import Loop
 from benchmarks.results import Table
 from nmpc_ros import Problem, Status, make_solver
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 _TIME_LIMIT = 5.0
 

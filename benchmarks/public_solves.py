@@ -16,7 +16,7 @@ from benchmarks.nlp_peer import nlp_peer
 from benchmarks.public.case import Case
 from benchmarks.results import Table
 from nmpc_ros import make_solver
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 SOLVERS = "sqp", "IPOPT", "Fatrop"
 SOLVED = "solved"

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from nmpc_ros.errors import InputError
+from nmpc_ros.core.errors import InputError
 
 COMMIT = "cdcf224"
 _ROOT = Path(__file__).parents[1]

@@ -16,11 +16,11 @@ from benchmarks.drive import Lap, drive
 from benchmarks.results import Table
 from benchmarks.tasks import SHIPPED, TASKS, Task
 from nmpc_ros import make_solver
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.controller import Controller
-from nmpc_ros.scenario.load import load_scenario
-from nmpc_ros.sim.closed_loop import ClosedLoop
-from nmpc_ros.solvers.registry import SOLVERS
+from nmpc_ros.control.scenario.load import load_scenario
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.solvers.registry import SOLVERS
+from nmpc_ros.tools.sim.closed_loop import ClosedLoop
 
 _ROOT = Path(__file__).parents[1]
 _LAPS = 5

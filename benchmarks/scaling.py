@@ -11,15 +11,15 @@ import numpy as np
 
 from benchmarks.results import Table
 from nmpc_ros.control.controller import Controller
+from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.navigation.route import Route
+from nmpc_ros.perception.ellipse import Ellipse, Obstacle
+from nmpc_ros.perception.scan import Scan
+from nmpc_ros.perception.settings import ObstacleSettings
+from nmpc_ros.perception.view import View
+from nmpc_ros.perception.world import World
 from nmpc_ros.robots.odometry import Odometry
-from nmpc_ros.scenario.load import load_scenario
-from nmpc_ros.sim.lidar import cast
-from nmpc_ros.world.ellipse import Ellipse, Obstacle
-from nmpc_ros.world.scan import Scan
-from nmpc_ros.world.settings import ObstacleSettings
-from nmpc_ros.world.view import View
-from nmpc_ros.world.world import World
+from nmpc_ros.tools.sim.lidar import cast
 
 Work = Callable[[int], object]  # takes the number of the repeat
 

@@ -9,7 +9,7 @@ from benchmarks.attempt import Attempt, cold_solve
 from benchmarks.nlp_peer import nlp_peer
 from benchmarks.results import Table
 from nmpc_ros import make_solver
-from nmpc_ros.cases.registry import CASES
+from nmpc_ros.robots.cases.registry import CASES
 
 _CASES = "quadrotor", "cart_pendulum", "satellite", "summit_tracking"
 _TOLERANCE, _ROUNDS = 1e-6, 25

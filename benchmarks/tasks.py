@@ -9,13 +9,13 @@ from functools import partial
 import casadi as ca
 import numpy as np
 
-from nmpc_ros.cases.cart_pendulum import cart_pendulum
-from nmpc_ros.cases.chain import CALM, chain
-from nmpc_ros.cases.loop import Loop
-from nmpc_ros.cases.quadrotor import FLIGHT, quadrotor
-from nmpc_ros.ocp.model import Model, symbols
-from nmpc_ros.ocp.problem import Problem
+from nmpc_ros.core.ocp.model import Model, symbols
+from nmpc_ros.core.ocp.problem import Problem
 from nmpc_ros.robots import summit_model
+from nmpc_ros.robots.cases.cart_pendulum import cart_pendulum
+from nmpc_ros.robots.cases.chain import CALM, chain
+from nmpc_ros.robots.cases.loop import Loop
+from nmpc_ros.robots.cases.quadrotor import FLIGHT, quadrotor
 
 
 @dataclass(frozen=True)

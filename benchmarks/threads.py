@@ -17,10 +17,10 @@ from benchmarks.results import Table
 from benchmarks.rti import Ours
 from benchmarks.tasks import TASKS, Task, from_case
 from nmpc_ros import Integrator, make_solver
-from nmpc_ros.arrays import Array
-from nmpc_ros.cases.chain import CALM, chain
-from nmpc_ros.cases.stirred_tank import stirred_tank
-from nmpc_ros.solvers.common.solver import Solver
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.solvers.common.solver import Solver
+from nmpc_ros.robots.cases.chain import CALM, chain
+from nmpc_ros.robots.cases.stirred_tank import stirred_tank
 
 
 def run() -> list[Table]:

@@ -9,9 +9,9 @@ import mujoco
 import numpy as np
 from PIL import Image, ImageDraw
 
-from nmpc_ros.scenario.load import load_scenario
-from nmpc_ros.sim.closed_loop import ClosedLoop
-from nmpc_ros.sim.physics.mujoco_plant import MujocoPlant
+from nmpc_ros.control.scenario.load import load_scenario
+from nmpc_ros.tools.sim.closed_loop import ClosedLoop
+from nmpc_ros.tools.sim.physics.mujoco_plant import MujocoPlant
 
 _SIZE, _FRAME, _SECONDS = (300, 230), 0.08, 10.0
 # The scenario, its changes, and the camera's distance, azimuth and elevation.

@@ -5,12 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from nmpc_ros.control.scenario.recorder_settings import RecorderSettings
+from nmpc_ros.control.scenario.simulator_settings import simulator_defaults
 from nmpc_ros.control.settings import default_settings
+from nmpc_ros.core.settings.declare import declarations, values
+from nmpc_ros.perception.settings import ObstacleSettings
 from nmpc_ros.robots.registry import ROBOTS
-from nmpc_ros.scenario.recorder_settings import RecorderSettings
-from nmpc_ros.scenario.simulator_settings import simulator_defaults
-from nmpc_ros.settings.declare import declarations, values
-from nmpc_ros.world.settings import ObstacleSettings
 
 PAGE = Path(__file__).with_suffix(".md")
 _MARK = "<!-- `make docs` writes everything below from the declarations in the code. -->\n"

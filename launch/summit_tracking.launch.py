@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from nmpc_ros.bringup.ros_launch import launch_description
+from nmpc_ros.ros.bringup.ros_launch import launch_description
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -7,67 +7,61 @@ from graphlib import TopologicalSorter
 import pytest
 from support import ROOT, environment
 
-# From the bottom up.
-LAYERS = [
-    *(
-        "arrays",
-        "errors",
-        "extras",
-        "memory",
-        "settings",
-        "ocp",
-        "kernels",
-        "integrators",
-        "qp",
-        "solvers",
-    ),
-    "estimation",
-    *("robots", "cases", "world", "navigation", "control", "scenario", "pilot", "records"),
-    *("sim", "trials", "wire", "flight", "bags", "identify", "replay"),
-    *("nav2", "nodes", "bringup", "cli"),
-]
+# From the bottom up. A package's own subpackages may use each other, but never in a circle.
+PACKAGES = ["core", "robots", "perception", "navigation", "control", "io", "tools", "ros", "cli"]
+ROS = ("rclpy", "launch", "launch_ros", "tf2_ros", "ament_index_python")
 
 
 def imports():
-    for path in (ROOT / "nmpc_ros").rglob("*.py"):
-        layer = path.relative_to(ROOT / "nmpc_ros").parts[0].removesuffix(".py")
+    for path in (ROOT / "nmpc_ros").glob("*/**/*.py"):
+        package = path.relative_to(ROOT / "nmpc_ros").parts[0]
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom) and not layer.startswith("__"):
+            if isinstance(node, ast.Import | ast.ImportFrom):
                 modules = [alias.name for alias in node.names]
                 for module in [node.module] if isinstance(node, ast.ImportFrom) else modules:
-                    yield path, layer, module.split(".")
+                    yield path, package, module.split(".")
+
+
+def test_each_package_is_listed_says_what_belongs_in_it_and_has_its_tests():
+    found = {path.parent.name: path for path in (ROOT / "nmpc_ros").glob("*/__init__.py")}
+    assert sorted(found) == sorted(PACKAGES)
+    for name, path in found.items():
+        assert ast.get_docstring(ast.parse(path.read_text())), name
+        assert any((ROOT / "test" / name).rglob("test_*.py")), name
 
 
 def test_imports_point_down():
     upward = [
         (path.name, module)
-        for path, layer, module in imports()
-        if module[0] == "nmpc_ros" and module[1:] and LAYERS.index(module[1]) > LAYERS.index(layer)
+        for path, package, module in imports()
+        if module[0] == "nmpc_ros"
+        and module[1:]
+        and PACKAGES.index(module[1]) > PACKAGES.index(package)
     ]
     assert upward == []
 
 
-def test_only_the_nodes_import_ros():
-    users = {layer for _, layer, m in imports() if m[0] == "rclpy" or m[0].endswith("_msgs")}
-    assert users == {"nodes"}
+def test_one_package_imports_ros():
+    users = {package for _, package, m in imports() if m[0] in ROS or m[0].endswith("_msgs")}
+    assert users == {"ros"}
 
 
 def test_no_modules_import_each_other_in_a_circle():
     needs = defaultdict(set)
     for path, _, module in imports():
         needs[path.relative_to(ROOT).with_suffix("").parts].add(tuple(module))
-    assert ("nmpc_ros", "nodes", "base") in TopologicalSorter(needs).static_order()
+    assert ("nmpc_ros", "ros", "nodes", "base") in TopologicalSorter(needs).static_order()
 
 
 def test_what_runs_on_a_robot_imports_no_simulator():
     pytest.importorskip("rclpy", reason="needs ROS 2 or the [ros] wheels")
     program = """
 import sys
-import nmpc_ros.cli.launch, nmpc_ros.nodes.controller, nmpc_ros.nodes.obstacles
-import nmpc_ros.bringup.graph, nmpc_ros.nodes.recorder
-assert len(nmpc_ros.bringup.graph.describe("robot", {})) == 1
-print([name for name in sys.modules if name.startswith("nmpc_ros") and ".sim" in name + "."
-       and not name.endswith("settings")])
+import nmpc_ros.cli.launch, nmpc_ros.ros.nodes.controller, nmpc_ros.ros.nodes.obstacles
+import nmpc_ros.ros.bringup.graph, nmpc_ros.ros.nodes.recorder
+assert len(nmpc_ros.ros.bringup.graph.describe("robot", {})) == 1
+print([name for name in sys.modules if name.startswith("nmpc_ros")
+       and {"tools", "simulated"} & set(name.split("."))])
 """
     output = subprocess.check_output([sys.executable, "-c", program], env=environment(), text=True)
     assert output == "[]\n"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from benchmarks.papers.measure import closed_loop, cold_solve
 from benchmarks.results import Table
-from nmpc_ros.cases.registry import CASES
-from nmpc_ros.qp.methods import QP_METHODS
+from nmpc_ros.core.qp.methods import QP_METHODS
+from nmpc_ros.robots.cases.registry import CASES
 
 
 def run() -> list[Table]:

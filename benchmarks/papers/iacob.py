@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from benchmarks.papers.measure import cold_solve
 from benchmarks.results import Table
-from nmpc_ros.cases.registry import CASES
+from nmpc_ros.robots.cases.registry import CASES
 
 
 def run() -> list[Table]:

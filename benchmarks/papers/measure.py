@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nmpc_ros import Problem, Solution, Status, make_solver
-from nmpc_ros.arrays import Array
-from nmpc_ros.cases.registry import CASES, LOOPS
-from nmpc_ros.kernels.threads import timing_shared_work
-from nmpc_ros.sim.case_loop import loop_options, run_loop
-from nmpc_ros.solvers.common.solver import Solver
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.kernels.threads import timing_shared_work
+from nmpc_ros.core.solvers.common.solver import Solver
+from nmpc_ros.robots.cases.registry import CASES, LOOPS
+from nmpc_ros.tools.sim.case_loop import loop_options, run_loop
 
 
 class Cycles(NamedTuple):

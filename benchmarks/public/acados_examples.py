@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.public.case import Case, Loop
 from nmpc_ros import Integrator, Model, Problem, symbols
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 
 def pendulum_on_cart() -> Case:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nmpc_ros import Problem
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.public.case import Case, Loop
 from benchmarks.public.statement import add_move_cost
 from nmpc_ros import Integrator, Model, Problem, symbols
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 _RADAU = Integrator("radau", points=2)
 

@@ -8,7 +8,7 @@ import casadi as ca
 from numpy.typing import ArrayLike
 
 from nmpc_ros import Model, Problem
-from nmpc_ros.ocp.model import Expression
+from nmpc_ros.core.ocp.model import Expression
 
 
 def with_free_time(

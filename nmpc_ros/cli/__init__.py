@@ -1,1 +1,1 @@
-"""The `nmpc` command."""
+"""The `nmpc` command: a module for each subcommand, which parses arguments and prints results."""

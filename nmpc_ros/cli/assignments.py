@@ -7,8 +7,8 @@ from argparse import ArgumentParser
 from collections.abc import Iterable
 from pathlib import Path
 
-from nmpc_ros.errors import InputError
-from nmpc_ros.settings.files import parse_value
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.settings.files import parse_value
 
 
 def add_files(parser: ArgumentParser, shown: str, meaning: str = "parameters") -> None:

@@ -11,20 +11,20 @@ import yaml
 
 from nmpc_ros.cli.assignments import typed_assignments
 from nmpc_ros.control.kinds import make_controller
+from nmpc_ros.control.pilot import SENSING
+from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.kernels.ahead import compiling_ahead, loops_of
-from nmpc_ros.kernels.cache import cache_root, host_cpu, require_writable_cache
-from nmpc_ros.kernels.graph import nothing_to_do
-from nmpc_ros.kernels.loops import compile_loop
-from nmpc_ros.kernels.threads import available_threads, on_threads
-from nmpc_ros.nav2.settings import server_defaults
-from nmpc_ros.nav2.setup import set_up
-from nmpc_ros.nav2.their_file import TheirFile
-from nmpc_ros.pilot import SENSING
+from nmpc_ros.core.kernels.ahead import compiling_ahead, loops_of
+from nmpc_ros.core.kernels.cache import cache_root, host_cpu, require_writable_cache
+from nmpc_ros.core.kernels.graph import nothing_to_do
+from nmpc_ros.core.kernels.loops import compile_loop
+from nmpc_ros.core.kernels.threads import available_threads, on_threads
+from nmpc_ros.core.settings.declare import updated
 from nmpc_ros.robots.registry import find_machine
 from nmpc_ros.robots.robot import Robot
-from nmpc_ros.scenario.load import load_scenario
-from nmpc_ros.settings.declare import updated
+from nmpc_ros.ros.nav2.settings import server_defaults
+from nmpc_ros.ros.nav2.setup import set_up
+from nmpc_ros.ros.nav2.their_file import TheirFile
 
 
 def run(arguments: Namespace) -> int:

@@ -8,25 +8,25 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nmpc_ros.cli.assignments import typed_assignments
-from nmpc_ros.errors import unknown
-from nmpc_ros.extras import require_extra
-from nmpc_ros.records.run_folder import make_folder, unused_folder
-from nmpc_ros.scenario.load import Scenario, load_scenario
-from nmpc_ros.settings.declare import declarations
+from nmpc_ros.cli.extras import require_extra
+from nmpc_ros.control.scenario.load import Scenario, load_scenario
+from nmpc_ros.core.errors import unknown
+from nmpc_ros.core.settings.declare import declarations
+from nmpc_ros.io.runs.run_folder import make_folder, unused_folder
 
 if TYPE_CHECKING:
-    from nmpc_ros.bags.drive import Drive
-    from nmpc_ros.identify.findings import Findings
+    from nmpc_ros.io.bags.drive import Drive
+    from nmpc_ros.tools.identify.findings import Findings
 
 FORMAT = 1
 
 
 def run(arguments: Namespace) -> int:
     require_extra("bags")
-    from nmpc_ros.identify.findings import Findings
-    from nmpc_ros.identify.model import CHANNELS, Model
-    from nmpc_ros.identify.parameter_file import write_findings
-    from nmpc_ros.identify.plot import draw_fit
+    from nmpc_ros.tools.identify.findings import Findings
+    from nmpc_ros.tools.identify.model import CHANNELS, Model
+    from nmpc_ros.tools.identify.parameter_file import write_findings
+    from nmpc_ros.tools.identify.plot import draw_fit
 
     if arguments.robot not in CHANNELS:
         raise unknown("base to identify", arguments.robot, CHANNELS)
@@ -55,9 +55,9 @@ def run(arguments: Namespace) -> int:
 
 
 def _read(name: str, arguments: Namespace) -> Drive:
-    from nmpc_ros.bags.bag import Bag
-    from nmpc_ros.bags.drive import read_drive
-    from nmpc_ros.bags.topics import COMMANDS, ODOMETRY, find_topic
+    from nmpc_ros.io.bags.bag import Bag
+    from nmpc_ros.io.bags.drive import read_drive
+    from nmpc_ros.io.bags.topics import COMMANDS, ODOMETRY, find_topic
 
     with Bag(name) as bag:
         odometry = find_topic(bag, ODOMETRY, arguments.odom)
@@ -65,7 +65,7 @@ def _read(name: str, arguments: Namespace) -> Drive:
 
 
 def _lines(findings: Findings, scenario: Scenario, errors: dict[str, Any]) -> list[str]:
-    from nmpc_ros.identify.model import LOOK
+    from nmpc_ros.tools.identify.model import LOOK
 
     rules = declarations(scenario.simulator) | declarations(scenario.controller)
     lines = [

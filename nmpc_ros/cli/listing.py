@@ -5,12 +5,12 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Mapping
 
-from nmpc_ros.bringup.arguments import ARGUMENTS
-from nmpc_ros.cases.registry import CASES
-from nmpc_ros.qp.methods import QP_METHODS
+from nmpc_ros.control.scenario.load import shipped_scenarios
+from nmpc_ros.core.qp.methods import QP_METHODS
+from nmpc_ros.core.solvers.registry import SOLVERS
+from nmpc_ros.robots.cases.registry import CASES
 from nmpc_ros.robots.registry import ROBOTS
-from nmpc_ros.scenario.load import shipped_scenarios
-from nmpc_ros.solvers.registry import SOLVERS
+from nmpc_ros.ros.bringup.arguments import ARGUMENTS
 
 
 def run(arguments: Namespace) -> int:

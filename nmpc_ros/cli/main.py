@@ -12,7 +12,7 @@ from importlib import import_module
 from nmpc_ros import __version__
 from nmpc_ros.cli.assignments import add_assignments, add_files
 from nmpc_ros.cli.workbench import add_commands
-from nmpc_ros.errors import InputError
+from nmpc_ros.core.errors import InputError
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -7,20 +7,20 @@ from argparse import Namespace
 from dataclasses import replace
 
 from nmpc_ros.cli.assignments import typed_assignments
+from nmpc_ros.cli.extras import require_extra
 from nmpc_ros.control.health import headline_of
-from nmpc_ros.errors import InputError
-from nmpc_ros.extras import require_extra
-from nmpc_ros.records.run_folder import open_run_folder
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.io.runs.run_folder import open_run_folder
 
 _MOST_SHOWN = 10
 
 
 def run(arguments: Namespace) -> int:
     require_extra("bags")
-    from nmpc_ros.bags.bag import Bag
-    from nmpc_ros.replay.flight_source import FlightSource, is_flight
-    from nmpc_ros.replay.foreign_source import ForeignSource
-    from nmpc_ros.replay.run import Replay
+    from nmpc_ros.io.bags.bag import Bag
+    from nmpc_ros.tools.replay.flight_source import FlightSource, is_flight
+    from nmpc_ros.tools.replay.foreign_source import ForeignSource
+    from nmpc_ros.tools.replay.run import Replay
 
     if arguments.since >= arguments.until:
         raise InputError("--from must be earlier than --until")

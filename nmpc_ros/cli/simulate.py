@@ -6,12 +6,12 @@ import json
 from argparse import Namespace
 
 from nmpc_ros.cli.assignments import typed_assignments
-from nmpc_ros.errors import InputError, unknown
-from nmpc_ros.records.run_folder import exit_status, open_run_folder, save_run, verdict
-from nmpc_ros.scenario.load import load_scenario
-from nmpc_ros.scenario.simulator_settings import ENGINES
-from nmpc_ros.sim.kinds import make_loop
-from nmpc_ros.sim.physics.mujoco_plant import check_mujoco, check_mujoco_world
+from nmpc_ros.control.scenario.load import load_scenario
+from nmpc_ros.control.scenario.simulator_settings import ENGINES
+from nmpc_ros.core.errors import InputError, unknown
+from nmpc_ros.io.runs.run_folder import exit_status, open_run_folder, save_run, verdict
+from nmpc_ros.tools.sim.kinds import make_loop
+from nmpc_ros.tools.sim.physics.mujoco_plant import check_mujoco, check_mujoco_world
 
 
 def run(arguments: Namespace) -> int:

@@ -14,19 +14,19 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.cases.registry import CASES, LOOPS
 from nmpc_ros.cli.assignments import typed_assignments
-from nmpc_ros.errors import InputError, choose
-from nmpc_ros.ocp.integrator import Integrator, require_count
-from nmpc_ros.ocp.model import Model
-from nmpc_ros.ocp.names import named_vector
-from nmpc_ros.ocp.problem import MAX_HORIZON, Problem
-from nmpc_ros.records.run_folder import make_folder, write_run
-from nmpc_ros.settings.user_code import call_users_function, load_function
-from nmpc_ros.sim.case_loop import loop_options, run_loop
-from nmpc_ros.solvers.common.solver import Solver
-from nmpc_ros.solvers.registry import make_solver
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.errors import InputError, choose
+from nmpc_ros.core.ocp.integrator import Integrator, require_count
+from nmpc_ros.core.ocp.model import Model
+from nmpc_ros.core.ocp.names import named_vector
+from nmpc_ros.core.ocp.problem import MAX_HORIZON, Problem
+from nmpc_ros.core.settings.user_code import call_users_function, load_function
+from nmpc_ros.core.solvers.common.solver import Solver
+from nmpc_ros.core.solvers.registry import make_solver
+from nmpc_ros.io.runs.run_folder import make_folder, write_run
+from nmpc_ros.robots.cases.registry import CASES, LOOPS
+from nmpc_ros.tools.sim.case_loop import loop_options, run_loop
 
 _Result = tuple[dict[str, Any], dict[str, Array], str]  # the summary, the columns and the text
 
@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> int:
         _closed_loop(solver, arguments) if arguments.closed_loop else _once(solver)
     )
     if arguments.out:
-        from nmpc_ros.records.case_report import draw_case  # matplotlib is slow to import
+        from nmpc_ros.io.runs.case_report import draw_case  # matplotlib is slow to import
 
         folder, title = Path(arguments.out), f"{arguments.problem} by {arguments.solver}: "
         write_run(folder, columns, summary, "%.9g")

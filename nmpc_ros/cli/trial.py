@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nmpc_ros.cli.assignments import typed_assignments
-from nmpc_ros.errors import InputError
-from nmpc_ros.extras import require_extra
-from nmpc_ros.scenario.load import Scenario
-from nmpc_ros.trials.ledger import FORMAT, Ledger
-from nmpc_ros.trials.parcel import pack, trial_scenario
-from nmpc_ros.trials.runs import Run
-from nmpc_ros.trials.tally import tally, tally_text
+from nmpc_ros.cli.extras import require_extra
+from nmpc_ros.control.scenario.load import Scenario
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.tools.trials.ledger import FORMAT, Ledger
+from nmpc_ros.tools.trials.parcel import pack, trial_scenario
+from nmpc_ros.tools.trials.runs import Run
+from nmpc_ros.tools.trials.tally import tally, tally_text
 
 if TYPE_CHECKING:
-    from nmpc_ros.trials.cluster import Cluster
+    from nmpc_ros.tools.trials.cluster import Cluster
 
 _MOST_SHOWN = 10  # failures
 
@@ -51,7 +51,7 @@ def scenario_of(arguments: Namespace) -> Scenario:
 @contextmanager
 def opened(arguments: Namespace, scenario: Scenario) -> Iterator[tuple[Ledger, Cluster]]:
     """The folder is named after the inputs, so that the same command goes on where it ended."""
-    from nmpc_ros.trials.cluster import Cluster, Interrupted
+    from nmpc_ros.tools.trials.cluster import Cluster, Interrupted
 
     if arguments.cluster and arguments.workers:
         raise InputError("--workers is for this computer: a cluster has its own")

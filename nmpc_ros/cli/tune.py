@@ -7,17 +7,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from nmpc_ros.cli.assignments import typed_assignments
+from nmpc_ros.cli.extras import require_extra
 from nmpc_ros.cli.trial import conclude, opened, scenario_of
-from nmpc_ros.extras import require_extra
-from nmpc_ros.scenario.load import load_scenario
-from nmpc_ros.settings.files import write_parameter_file
-from nmpc_ros.trials.runs import changes_of
-from nmpc_ros.trials.tally import tally
+from nmpc_ros.control.scenario.load import load_scenario
+from nmpc_ros.core.settings.files import write_parameter_file
+from nmpc_ros.tools.trials.runs import changes_of
+from nmpc_ros.tools.trials.tally import tally
 
 
 def run(arguments: Namespace) -> int:
     require_extra("tune")
-    from nmpc_ros.trials.search import Space, Taste, judge, search
+    from nmpc_ros.tools.trials.search import Space, Taste, judge, search
 
     scenario, taste = scenario_of(arguments), Taste(arguments.smoothness, arguments.clearance)
     space = Space(scenario.controller, arguments.vary)

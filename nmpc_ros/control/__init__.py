@@ -1,1 +1,4 @@
-"""One control cycle: estimate, reference, solve, check, command."""
+"""The control cycle without ROS: estimate, set the reference, solve, check and command.
+
+The parameters of a whole scenario and the public `Pilot` are here too.
+"""

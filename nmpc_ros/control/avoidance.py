@@ -12,13 +12,13 @@ import math
 import casadi as ca
 import numpy as np
 
-from nmpc_ros.arrays import Array, Indices, Matrix, Tensor4, Vector
 from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.kernels.loops import bind, kernel
-from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.core.arrays import Array, Indices, Matrix, Tensor4, Vector
+from nmpc_ros.core.kernels.loops import bind, kernel
+from nmpc_ros.core.kernels.struct import Struct
+from nmpc_ros.navigation.clearance import Clearance, disc_centre
+from nmpc_ros.perception.ellipse import covering_axes, measure
 from nmpc_ros.robots.robot import Robot
-from nmpc_ros.world.clearance import Clearance, disc_centre
-from nmpc_ros.world.ellipse import covering_axes, measure
 
 _CORE = 1e-6, 0.05  # added to ρ² in the constraint and the field, which are singular at the centre
 _covering_axes, _measure = kernel(covering_axes), kernel(measure)

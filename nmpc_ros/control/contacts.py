@@ -11,15 +11,15 @@ import math
 import casadi as ca
 import numpy as np
 
-from nmpc_ros.arrays import Array, Matrix, Tensor, Vector
 from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.kernels.dense import copy, fill
-from nmpc_ros.kernels.loops import bind, kernel
-from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.core.arrays import Array, Matrix, Tensor, Vector
+from nmpc_ros.core.kernels.dense import copy, fill
+from nmpc_ros.core.kernels.loops import bind, kernel
+from nmpc_ros.core.kernels.struct import Struct
+from nmpc_ros.navigation.chart import Cells, cells_round, mark_at, trimmed
+from nmpc_ros.navigation.shape import Shape, nearest_to
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import Robot
-from nmpc_ros.world.chart import Cells, cells_round, mark_at, trimmed
-from nmpc_ros.world.shape import Shape, nearest_to
-from nmpc_ros.world.surroundings import Surroundings
 
 _QUARTERS = 4
 _CORE = 0.2  # the least ρ in the field, which is singular at zero

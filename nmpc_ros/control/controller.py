@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control import kalman
 from nmpc_ros.control.cycle import RECKONING, Cycle
 from nmpc_ros.control.horizon import make_estimator
@@ -16,23 +15,24 @@ from nmpc_ros.control.optimiser import Optimiser
 from nmpc_ros.control.robot_supervisor import RobotSupervisor
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.supervisor import Command, staleness
-from nmpc_ros.kernels.ahead import compiling_ahead
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.kernels.ahead import compiling_ahead
+from nmpc_ros.core.qp.common import interior_point
+from nmpc_ros.core.solvers.common import run
+from nmpc_ros.core.solvers.parallel_shooting import candidates
 from nmpc_ros.navigation import dodging, flood, line, lookout, profile
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.navigation.navigator import UNSEEN_AHEAD, Navigator
 from nmpc_ros.navigation.route import Route
 from nmpc_ros.navigation.set_points import SetPoints
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.navigation.way import Way
-from nmpc_ros.qp.common import interior_point
+from nmpc_ros.perception.ellipse import Ellipse, Obstacle
+from nmpc_ros.perception.occupancy import Occupancy
+from nmpc_ros.perception.view import View
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import GroundRobot, Situation
-from nmpc_ros.solvers.common import run
-from nmpc_ros.solvers.parallel_shooting import candidates
-from nmpc_ros.world.ellipse import Ellipse, Obstacle
-from nmpc_ros.world.occupancy import Occupancy
-from nmpc_ros.world.surroundings import Surroundings
-from nmpc_ros.world.view import View
 
 # A second process compiles their loops, while this one does the optimiser's.
 _ON_THE_GROUND = interior_point, kalman, dodging, lookout, line, profile, flood

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Array, Indices, Matrix
-from nmpc_ros.integrators.stepper import Stepper
-from nmpc_ros.kernels.loops import bind
-from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.core.arrays import Array, Indices, Matrix
+from nmpc_ros.core.integrators.stepper import Stepper
+from nmpc_ros.core.kernels.loops import bind
+from nmpc_ros.core.kernels.struct import Struct
+from nmpc_ros.navigation.probe import Probe, begin_probing, meets_unseen
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import Robot
-from nmpc_ros.world.probe import Probe, begin_probing, meets_unseen
-from nmpc_ros.world.surroundings import Surroundings
 
 _LONGEST = 120.0  # s of braking
 _AT_REST = 1e-3  # m from where it ends, and m/s

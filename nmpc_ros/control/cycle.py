@@ -10,7 +10,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.estimator import Estimator
 from nmpc_ros.control.health import Health
 from nmpc_ros.control.optimiser import Plan
@@ -18,9 +17,10 @@ from nmpc_ros.control.safety import TOUCHES
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.supervisor import NOTHING, Command, Supervisor
 from nmpc_ros.control.timing import Timing
-from nmpc_ros.memory import Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.memory import Remembering
+from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.navigation.mode import Mode
-from nmpc_ros.ocp.solution import Status
 from nmpc_ros.robots.machine import Machine
 
 RECKONING = 2.0  # s for which the safe action trusts the model without a measurement

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.memory import Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.memory import Remembering
 from nmpc_ros.robots.robot import Robot
 
 

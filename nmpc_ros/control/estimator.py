@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.kalman import empty_filter, predict, update
-from nmpc_ros.kernels.loops import bind
-from nmpc_ros.memory import Memory, Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.kernels.loops import bind
+from nmpc_ros.core.memory import Memory, Remembering
 from nmpc_ros.robots.machine import Machine
 
 LONGEST_GAP = 1.0  # s; after a longer silence the old estimate is worth nothing

@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from nmpc_ros.control.estimator import Estimator
 from nmpc_ros.control.kalman import MOST_REJECTIONS
 from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.estimation.moving_horizon import MovingHorizonEstimator
-from nmpc_ros.ocp.solution import Status
+from nmpc_ros.core.estimation.moving_horizon import MovingHorizonEstimator
+from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.robots.machine import Machine
 
 _ITERATIONS = 5  # for each sample; the next goes on from there

@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Indices, Matrix, Tensor, Vector
-from nmpc_ros.integrators.build import build_integration
-from nmpc_ros.integrators.intervals import Intervals
-from nmpc_ros.kernels.dense import add_product, add_scaled, all_finite, copy, dot, fill
-from nmpc_ros.kernels.loops import kernel
-from nmpc_ros.kernels.routine import Routine
-from nmpc_ros.kernels.struct import Struct
-from nmpc_ros.ocp.solution import Status
+from nmpc_ros.core.arrays import Indices, Matrix, Tensor, Vector
+from nmpc_ros.core.integrators.build import build_integration
+from nmpc_ros.core.integrators.intervals import Intervals
+from nmpc_ros.core.kernels.dense import add_product, add_scaled, all_finite, copy, dot, fill
+from nmpc_ros.core.kernels.loops import kernel
+from nmpc_ros.core.kernels.routine import Routine
+from nmpc_ros.core.kernels.struct import Struct
+from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.robots.machine import Machine
 
 _MOST_COMMANDS = 8192

@@ -9,21 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.avoidance import Avoidance
 from nmpc_ros.control.contacts import Contacts
 from nmpc_ros.control.safety import KEPT_OF_MARGIN
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.sides import Sides
 from nmpc_ros.control.timing import Timing
-from nmpc_ros.integrators.stepper import Stepper
-from nmpc_ros.memory import Memory, Remembering
-from nmpc_ros.ocp.problem import Problem
-from nmpc_ros.ocp.solution import Status
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.integrators.stepper import Stepper
+from nmpc_ros.core.memory import Memory, Remembering
+from nmpc_ros.core.ocp.problem import Problem
+from nmpc_ros.core.ocp.solution import Status
+from nmpc_ros.core.solvers.common.solver import Solver
+from nmpc_ros.core.solvers.registry import SOLVERS, make_solver
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import Reference, Robot, Situation
-from nmpc_ros.solvers.common.solver import Solver
-from nmpc_ros.solvers.registry import SOLVERS, make_solver
-from nmpc_ros.world.surroundings import Surroundings
 
 # The robot gives the first plan, a failure is the supervisor's to deal with, and a potential field
 # is only a small part of a tracking cost.

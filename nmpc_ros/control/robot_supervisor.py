@@ -6,15 +6,15 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.deadband import Deadband
 from nmpc_ros.control.optimiser import Plan
 from nmpc_ros.control.safety import Safety
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.supervisor import Command, Supervisor
-from nmpc_ros.memory import Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.memory import Remembering
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import GroundRobot, Robot
-from nmpc_ros.world.surroundings import Surroundings
 
 
 class RobotSupervisor(Supervisor, Remembering):

@@ -8,14 +8,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.course import Course
 from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.memory import Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.memory import Remembering
+from nmpc_ros.navigation.clearance import WALKING
 from nmpc_ros.navigation.navigator import UNSEEN_AHEAD
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import GroundRobot, Robot
-from nmpc_ros.world.clearance import WALKING
-from nmpc_ros.world.surroundings import Surroundings
 
 KEPT_OF_MARGIN = 0.25  # that is never given up
 _GIVE = 3e-3  # m by which a robot that is too near already may come nearer as it leaves

@@ -6,13 +6,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from nmpc_ros.errors import InputError
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.ocp.integrator import INTEGRATORS, Integrator
+from nmpc_ros.core.qp.methods import QP_METHODS
+from nmpc_ros.core.settings.declare import setting
+from nmpc_ros.core.solvers.registry import SOLVERS
 from nmpc_ros.navigation.settings import NavigationSettings
-from nmpc_ros.ocp.integrator import INTEGRATORS, Integrator
-from nmpc_ros.qp.methods import QP_METHODS
 from nmpc_ros.robots.registry import find_machine
-from nmpc_ros.settings.declare import setting
-from nmpc_ros.solvers.registry import SOLVERS
 
 
 @dataclass(frozen=True)

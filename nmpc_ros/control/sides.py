@@ -11,12 +11,16 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.avoidance import Avoidance
-from nmpc_ros.memory import Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.memory import Remembering
+from nmpc_ros.core.solvers.common.solver import Solver
+from nmpc_ros.core.solvers.parallel_shooting.solver import (
+    Explored,
+    ParallelShooting,
+    ShootingOptions,
+)
 from nmpc_ros.robots.robot import Reference, Robot
-from nmpc_ros.solvers.common.solver import Solver
-from nmpc_ros.solvers.parallel_shooting.solver import Explored, ParallelShooting, ShootingOptions
 
 _CYCLES_BETWEEN_SEARCHES = 5
 _BLOCKED = 0.9  # ρ; a path that only grazes an obstacle has already chosen its side

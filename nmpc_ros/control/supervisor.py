@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.optimiser import Plan
 from nmpc_ros.control.safety import DIVERGES
 from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.ocp.solution import Status
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.robots.machine import Machine
 
 GRACE = 0.25  # s for which the last checked plan may stand in for a new one

@@ -1,1 +1,1 @@
-"""Where to go: routes, progress along them, and ways round what blocks them."""
+"""Where to go: the global and local paths, the local map, planners and the reference to track."""

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.memory import Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.memory import Remembering
 from nmpc_ros.navigation.fit import Fit
 from nmpc_ros.navigation.flood import FOUND, UNFINISHED
 from nmpc_ros.navigation.guide import Guide, Request
 from nmpc_ros.navigation.lookout import swerves
 from nmpc_ros.navigation.settings import NavigationSettings
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.navigation.way import Detour, Way
 from nmpc_ros.robots.robot import Robot
-from nmpc_ros.world.surroundings import Surroundings
 
 _REVIEW_PERIOD, _SEARCH_PERIOD = 0.2, 1.0  # s; the second is for a search with little hope
 # In sizes of the robot with its margin. A path that was given is kept for as long as possible and

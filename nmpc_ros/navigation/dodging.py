@@ -12,16 +12,16 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Array, Matrix, Vector
-from nmpc_ros.kernels.dense import copy, fill
-from nmpc_ros.kernels.loops import bind, kernel
-from nmpc_ros.kernels.struct import Struct
-from nmpc_ros.memory import Remembering
+from nmpc_ros.core.arrays import Array, Matrix, Vector
+from nmpc_ros.core.kernels.dense import copy, fill
+from nmpc_ros.core.kernels.loops import bind, kernel
+from nmpc_ros.core.kernels.struct import Struct
+from nmpc_ros.core.memory import Remembering
+from nmpc_ros.navigation.chart import Cells, cell_at, distance_from
+from nmpc_ros.navigation.clearance import WALKING
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.robot import Mobility, Reference
-from nmpc_ros.world.chart import Cells, cell_at, distance_from
-from nmpc_ros.world.clearance import WALKING
-from nmpc_ros.world.surroundings import Surroundings
 
 _STEP, _STEPS = 0.1, 40
 _SETTLING = 10  # steps; after them, a robot that has arrived stands whatever comes

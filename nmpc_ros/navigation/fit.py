@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 from nmpc_ros.navigation.profile import FREE_TURN
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.robot import Robot
-from nmpc_ros.world.surroundings import Surroundings
 
 _INSIDE = 12  # sizes of the robot: the most of a path that is passed over for being unseen
 _ASTRAY = 1.4  # rad between a car and its way

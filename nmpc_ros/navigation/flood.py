@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import ByteMatrix, IndexMatrix, Matrix, SingleMatrix, Vector
-from nmpc_ros.kernels.loops import kernel
-from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.core.arrays import ByteMatrix, IndexMatrix, Matrix, SingleMatrix, Vector
+from nmpc_ros.core.kernels.loops import kernel
+from nmpc_ros.core.kernels.struct import Struct
+from nmpc_ros.navigation.chart import SIZE, Cells, cell_at, centre_of, distance_at, distance_from
 from nmpc_ros.navigation.heap import Heap, empty_heap, pop, push
-from nmpc_ros.world.chart import SIZE, Cells, cell_at, centre_of, distance_at, distance_from
 
 FAILED, FOUND, UNFINISHED = 0, 1, 2
 _SQUEEZE, _SHUNNING = 20.0, 100.0  # prices of a gap that may just do, and of one that did not

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 from nmpc_ros.navigation.route import Route
 from nmpc_ros.navigation.settings import NavigationSettings
 from nmpc_ros.robots.odometry import wrapped

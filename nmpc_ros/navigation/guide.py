@@ -14,14 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.kernels.loops import bind
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.kernels.loops import bind
 from nmpc_ros.navigation import flood as flooding
 from nmpc_ros.navigation.flood import FAILED, FOUND, UNFINISHED
 from nmpc_ros.navigation.pose_search import PoseSearch, empty_pose_search, search
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.navigation.way import Detour
 from nmpc_ros.robots.robot import Mobility
-from nmpc_ros.world.surroundings import Surroundings
 
 _WORK = 300_000  # cells of the flood for each second
 _GREED = 1.1

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from nmpc_ros.arrays import Indices, Vector
-from nmpc_ros.kernels.loops import kernel
-from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.core.arrays import Indices, Vector
+from nmpc_ros.core.kernels.loops import kernel
+from nmpc_ros.core.kernels.struct import Struct
 
 
 class Heap(Struct):

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 from nmpc_ros.navigation.route import Route
 from nmpc_ros.navigation.way import Detour, Way, cusps
 from nmpc_ros.robots.robot import Mobility

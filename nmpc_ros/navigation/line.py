@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from nmpc_ros.arrays import Matrix, Vector
-from nmpc_ros.kernels.loops import kernel
-from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.core.arrays import Matrix, Vector
+from nmpc_ros.core.kernels.loops import kernel
+from nmpc_ros.core.kernels.struct import Struct
 
 
 class Line(Struct):

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmpc_ros.arrays import Array, Vector
-from nmpc_ros.kernels.loops import bind
-from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.core.arrays import Array, Vector
+from nmpc_ros.core.kernels.loops import bind
+from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.navigation.line import Line, pose_at
+from nmpc_ros.navigation.probe import Probe, begin_probing, meets_unseen
 from nmpc_ros.navigation.settings import NavigationSettings
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.robot import Mobility
-from nmpc_ros.world.probe import Probe, begin_probing, meets_unseen
-from nmpc_ros.world.surroundings import Surroundings
 
 MOST_SAMPLES = 302
 _PASSING = 10.0  # m/s for each metre of gap

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.memory import Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.memory import Remembering
 from nmpc_ros.navigation.detours import Detours, Motion
 from nmpc_ros.navigation.dodging import Dodging
 from nmpc_ros.navigation.goal import Goal
@@ -21,10 +21,10 @@ from nmpc_ros.navigation.profile import FREE_TURN, Profile
 from nmpc_ros.navigation.progress import Limits, Progress
 from nmpc_ros.navigation.route import Route
 from nmpc_ros.navigation.settings import NavigationSettings
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.odometry import wrapped
 from nmpc_ros.robots.robot import GroundRobot, Reference
-from nmpc_ros.world.surroundings import Surroundings
 
 Ending = tuple[Mode, str] | None
 

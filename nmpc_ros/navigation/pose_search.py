@@ -11,13 +11,13 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Indices, Matrix
-from nmpc_ros.kernels.loops import kernel
-from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.core.arrays import Indices, Matrix
+from nmpc_ros.core.kernels.loops import kernel
+from nmpc_ros.core.kernels.struct import Struct
+from nmpc_ros.navigation.chart import distance_from
 from nmpc_ros.navigation.flood import FAILED, FOUND, UNFINISHED, Flood, cost_from_start, price
 from nmpc_ros.navigation.heap import pop, push
-from nmpc_ros.world.chart import distance_from
-from nmpc_ros.world.shape import Shape, unseen_under
+from nmpc_ros.navigation.shape import Shape, unseen_under
 
 _HEADINGS = 36
 _MOST_NODES, _TABLE = 150_000, 1 << 19

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Array, Matrix, Vector
-from nmpc_ros.kernels.loops import bind, kernel
-from nmpc_ros.kernels.struct import Struct
+from nmpc_ros.core.arrays import Array, Matrix, Vector
+from nmpc_ros.core.kernels.loops import bind, kernel
+from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.navigation.lookout import MOST_SAMPLES, Outlook
 from nmpc_ros.navigation.settings import NavigationSettings
 from nmpc_ros.navigation.way import Way

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.errors import InputError, unknown
-from nmpc_ros.memory import Memory, Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.errors import InputError, unknown
+from nmpc_ros.core.memory import Memory, Remembering
+from nmpc_ros.core.settings.declare import values
 from nmpc_ros.robots.reading import POSITION
 from nmpc_ros.robots.system import System
 from nmpc_ros.robots.system_tuning import LARGE, MOST_POINTS, aimed, check_times, row_names
-from nmpc_ros.settings.declare import values
 
 
 @dataclass

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.errors import InputError
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.errors import InputError
 from nmpc_ros.robots.odometry import wrapped
 
 MOST_PATH_POINTS = 100_000

@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.memory import Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.memory import Remembering
 from nmpc_ros.navigation.detours import Detours, Motion
 from nmpc_ros.navigation.joining import join, rejoin
 from nmpc_ros.navigation.profile import Profile
 from nmpc_ros.navigation.route import Route
 from nmpc_ros.navigation.settings import NavigationSettings
+from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.odometry import wrapped
 from nmpc_ros.robots.robot import HoldingRobot, Reference
-from nmpc_ros.world.surroundings import Surroundings
 
 _STAYING = 2.0  # tolerances, within which a robot that has arrived is still there
 _MOST_CLIMB = 2.0  # m between the robot and a reference that moves along a path

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from nmpc_ros.errors import InputError
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.settings.declare import Declaration, setting, unnamed_group, variations
+from nmpc_ros.core.settings.files import parse_value
 from nmpc_ros.navigation.route import MOST_PATH_POINTS, Route
 from nmpc_ros.robots.body import MOST_CORNERS, Body
-from nmpc_ros.settings.declare import Declaration, setting, unnamed_group, variations
-from nmpc_ros.settings.files import parse_value
 
 _POINTS: dict[str, Any] = {"columns": ("x", "y"), "within": (-1e7, 1e7)}
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.memory import Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.memory import Remembering
 from nmpc_ros.robots.system import System
 
 

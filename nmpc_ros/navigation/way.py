@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.kernels.loops import bind
-from nmpc_ros.kernels.routine import Routine
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.kernels.loops import bind
+from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.navigation.line import Line, follow
 
 _DOUBLING_BACK = -0.85  # the cosine between two pieces at a cusp

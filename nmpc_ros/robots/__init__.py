@@ -1,1 +1,1 @@
-"""Each robot's model, problem, tuning and sensors."""
+"""What is controlled: each robot's model, problem and tuning, and the papers' case studies."""

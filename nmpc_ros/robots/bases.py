@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from nmpc_ros.errors import InputError
-from nmpc_ros.ocp.model import Model, symbols
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.ocp.model import Model, symbols
+from nmpc_ros.core.settings.declare import setting
 from nmpc_ros.robots.estimator_tuning import offset_setting
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.wheeled import Estimator, Limits, Tuning, Wheeled
 from nmpc_ros.robots.wheeled_base import WheeledBase
-from nmpc_ros.settings.declare import setting
 
 _RATE = {"within": (0.01, 100)}
 _LAG = {"within": (0.005, 2)}

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.errors import InputError
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.errors import InputError
 
 MOST_CORNERS = 64
 _PROBES = 96  # round a polygon

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.ocp.integrator import Integrator
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.ocp.integrator import Integrator
+from nmpc_ros.core.settings.declare import setting
 from nmpc_ros.robots.cart_pendulum_model import CART_MASS, cart_pendulum_model
 from nmpc_ros.robots.estimator_tuning import noise_setting, offset_setting
 from nmpc_ros.robots.machine import Sensing
 from nmpc_ros.robots.odometry import Joint, Odometry, wrapped
 from nmpc_ros.robots.robot import HoldingRobot, Mobility, Reference, Situation
-from nmpc_ros.settings.declare import setting
 
 _WEIGHT = {"within": (0, 1e5)}
 _SLOWING = 8.0  # 1/s

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import casadi as ca
 
-from nmpc_ros.ocp.model import Model, symbols
+from nmpc_ros.core.ocp.model import Model, symbols
 
 CART_MASS, BOB_MASS, LENGTH, GRAVITY = 2.4, 0.23, 0.36, 9.81
 

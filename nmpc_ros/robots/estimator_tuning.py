@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from nmpc_ros.settings.declare import setting
+from nmpc_ros.core.settings.declare import setting
 
 
 def noise_setting(default: float, unit: str, description: str) -> Any:

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 
 class Formula:

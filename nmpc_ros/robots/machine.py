@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.ocp.model import Model
-from nmpc_ros.ocp.problem import Problem
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.ocp.model import Model
+from nmpc_ros.core.ocp.problem import Problem
 
 
 @dataclass(frozen=True)

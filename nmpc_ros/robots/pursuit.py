@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
+from nmpc_ros.core.arrays import Array
 
 
 class Agility(NamedTuple):

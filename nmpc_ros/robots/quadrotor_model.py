@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from casadi import cos, sin
 
-from nmpc_ros.ocp.model import Model, symbols
+from nmpc_ros.core.ocp.model import Model, symbols
 
 GRAVITY = 9.81
 

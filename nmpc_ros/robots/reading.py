@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.errors import InputError, unknown
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.errors import InputError, unknown
 
 STATE_TOPICS = "state", "joint_states", "odom"
 # The names of the states that `odom` gives.

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from nmpc_ros.errors import InputError, choose
-from nmpc_ros.ocp.problem import Problem
+from nmpc_ros.core.errors import InputError, choose
+from nmpc_ros.core.ocp.problem import Problem
+from nmpc_ros.core.settings.user_code import call_users_function, load_function
 from nmpc_ros.robots.bases import Ackermann, DiffDrive, Omni
 from nmpc_ros.robots.cart_pendulum import CartPendulum
 from nmpc_ros.robots.quadrotor import Quadrotor
@@ -15,7 +16,6 @@ from nmpc_ros.robots.summit import Summit
 from nmpc_ros.robots.system import System
 from nmpc_ros.robots.wheeled import Tuning, Wheeled
 from nmpc_ros.robots.wheeled_base import WheeledBase
-from nmpc_ros.settings.user_code import call_users_function, load_function
 
 ROBOTS: dict[str, Callable[[], Robot]] = {
     "summit": Summit,

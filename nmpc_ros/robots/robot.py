@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.ocp.integrator import Integrator
-from nmpc_ros.ocp.model import Model
-from nmpc_ros.ocp.problem import Problem
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.ocp.integrator import Integrator
+from nmpc_ros.core.ocp.model import Model
+from nmpc_ros.core.ocp.problem import Problem
 from nmpc_ros.robots.machine import Machine
 from nmpc_ros.robots.odometry import Joint, Odometry
 

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.errors import InputError
-from nmpc_ros.ocp.integrator import Integrator
-from nmpc_ros.ocp.model import symbols
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.ocp.integrator import Integrator
+from nmpc_ros.core.ocp.model import symbols
+from nmpc_ros.core.settings.declare import setting
 from nmpc_ros.robots import summit_model as summit
 from nmpc_ros.robots.estimator_tuning import EstimatorTuning, offset_setting
 from nmpc_ros.robots.machine import Sensing
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.pursuit import Agility, pursue
 from nmpc_ros.robots.robot import GroundRobot, Mobility, Reference, Situation
-from nmpc_ros.settings.declare import setting
 
 _WEIGHT = {"within": (0, 1e4)}
 

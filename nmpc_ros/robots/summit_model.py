@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import casadi as ca
 
-from nmpc_ros.ocp.model import Model, symbols
+from nmpc_ros.core.ocp.model import Model, symbols
 
 MASS = 14.695  # kg
 INERTIA = 0.5024  # kg m²

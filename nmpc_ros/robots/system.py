@@ -9,16 +9,16 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.errors import InputError
-from nmpc_ros.ocp.problem import Problem
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.ocp.problem import Problem
+from nmpc_ros.core.settings.declare import values
+from nmpc_ros.core.solvers.common.features import require_curvature
 from nmpc_ros.robots.formula import Formula
 from nmpc_ros.robots.machine import Machine, Sensing
 from nmpc_ros.robots.reading import Reading, quaternion_in, wiring_of
 from nmpc_ros.robots.system_goal import SystemGoal
 from nmpc_ros.robots.system_tuning import LARGE, controller_tuning
-from nmpc_ros.settings.declare import values
-from nmpc_ros.solvers.common.features import require_curvature
 
 # Their parameters, such as `simulator.delay`, could not be told from a term's.
 _RESERVED = "nmpc_controller", "obstacle_node", "simulator", "recorder", "estimator"

@@ -9,9 +9,9 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.ocp.problem import Problem
-from nmpc_ros.ocp.terms import LeastSquares, MatrixLeastSquares, Term
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.ocp.problem import Problem
+from nmpc_ros.core.ocp.terms import LeastSquares, MatrixLeastSquares, Term
 from nmpc_ros.robots.formula import Formula, uses_only
 
 

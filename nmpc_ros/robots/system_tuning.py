@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.errors import InputError
-from nmpc_ros.ocp.problem import Problem
-from nmpc_ros.ocp.terms import Constraint, Cost, LeastSquares, Parameter, Term
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.ocp.problem import Problem
+from nmpc_ros.core.ocp.terms import Constraint, Cost, LeastSquares, Parameter, Term
+from nmpc_ros.core.settings.declare import setting
 from nmpc_ros.robots.reading import STATE_TOPICS, wiring_of
-from nmpc_ros.settings.declare import setting
 
 MOST_POINTS = 100_000  # of a trajectory
 LARGE = 1e30

@@ -11,16 +11,16 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from nmpc_ros.arrays import Array
-from nmpc_ros.ocp.integrator import Integrator
-from nmpc_ros.ocp.model import symbols
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.ocp.integrator import Integrator
+from nmpc_ros.core.ocp.model import symbols
+from nmpc_ros.core.settings.declare import setting
 from nmpc_ros.robots.estimator_tuning import EstimatorTuning
 from nmpc_ros.robots.machine import Sensing
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.pursuit import Agility, pursue
 from nmpc_ros.robots.robot import GroundRobot, Mobility, Reference, Situation
 from nmpc_ros.robots.wheeled_base import WheeledBase
-from nmpc_ros.settings.declare import setting
 
 _WEIGHT = {"within": (0, 1e4)}
 _CREEP = 0.1  # m/s against the direction of the path, to settle on a goal

@@ -10,9 +10,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from nmpc_ros.errors import InputError
-from nmpc_ros.ocp.model import Model
-from nmpc_ros.ocp.names import named_vector
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.ocp.model import Model
+from nmpc_ros.core.ocp.names import named_vector
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.barn_worlds import BarnWorld, find_worlds, read_world
-from nmpc_ros.errors import InputError
+from nmpc_ros.core.errors import InputError
 
 
 def model(pose, shape):

@@ -3,10 +3,10 @@ import pytest
 from support import closed_loop, columns_of, finish
 
 from nmpc_ros.control.trigger import Trigger
+from nmpc_ros.core.settings.declare import updated
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.navigation.route import Route
-from nmpc_ros.settings.declare import updated
-from nmpc_ros.world.ellipse import Ellipse
+from nmpc_ros.perception.ellipse import Ellipse
 
 
 def retune(loop, changes):
@@ -42,7 +42,9 @@ def test_a_live_change_takes_effect_without_compiling_or_a_jump(
     loop = closed_loop()
     loop.run(until=2.0)
     for module in ("graph.link", "loops.cache_entry"):
-        monkeypatch.setattr(f"nmpc_ros.kernels.{module}", lambda *_: pytest.fail("it compiles"))
+        monkeypatch.setattr(
+            f"nmpc_ros.core.kernels.{module}", lambda *_: pytest.fail("it compiles")
+        )
     if "avoidance" in changes:
         loop.world.settings = updated(loop.world.settings, changes)
     else:

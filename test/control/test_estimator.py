@@ -3,10 +3,10 @@ from support import base
 
 from nmpc_ros import Integrator
 from nmpc_ros.control.estimator import Estimator
+from nmpc_ros.control.scenario.simulator_settings import Noise, SimulatorSettings
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.summit import Summit
-from nmpc_ros.scenario.simulator_settings import Noise, SimulatorSettings
-from nmpc_ros.sim.simulator import Simulator
+from nmpc_ros.tools.sim.simulator import Simulator
 
 _SUMMIT = Summit()
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from support import base
 
+from nmpc_ros.control.scenario.simulator_settings import simulator_defaults
 from nmpc_ros.control.settings import default_settings
+from nmpc_ros.core.settings.declare import declarations, updated, values
 from nmpc_ros.navigation.route import Route
+from nmpc_ros.perception.settings import ObstacleSettings
 from nmpc_ros.robots.registry import ROBOTS
-from nmpc_ros.scenario.simulator_settings import simulator_defaults
-from nmpc_ros.settings.declare import declarations, updated, values
-from nmpc_ros.world.settings import ObstacleSettings
 
 # A run in which everything has its say: noise, a tight swerve, a gap in the data and an arrival.
 RUN = {

@@ -2,7 +2,7 @@
 
 import csv
 
-from nmpc_ros.flight.recorder import FlightRecorder
+from nmpc_ros.io.flight.recorder import FlightRecorder
 
 
 def recording(loop):

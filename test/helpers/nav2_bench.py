@@ -13,9 +13,9 @@ from lifecycle_msgs.srv import ChangeState  # noqa: E402
 from rclpy.action import ActionClient  # noqa: E402
 from ros_paths import path_message  # noqa: E402
 
-from nmpc_ros.nodes.nav2 import action  # noqa: E402
-from nmpc_ros.nodes.nav2.controller_server import ControllerServer  # noqa: E402
-from nmpc_ros.nodes.nav2.local_costmap import LocalCostmap  # noqa: E402
+from nmpc_ros.ros.nodes.nav2 import action  # noqa: E402
+from nmpc_ros.ros.nodes.nav2.controller_server import ControllerServer  # noqa: E402
+from nmpc_ros.ros.nodes.nav2.local_costmap import LocalCostmap  # noqa: E402
 
 SUCCEEDED, CANCELED, ABORTED = 4, 5, 6
 CONFIGURE, CLEANUP, ACTIVATE, DEACTIVATE = 1, 2, 3, 4

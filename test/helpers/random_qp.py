@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nmpc_ros.qp.common.stage_qp import empty_qp
+from nmpc_ros.core.qp.common.stage_qp import empty_qp
 
 
 def shaped_qp(nx=4, nu=2, horizon=8):

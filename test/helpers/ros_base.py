@@ -7,12 +7,12 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import LaserScan
 
-from nmpc_ros.nodes.controller import ControllerNode
-from nmpc_ros.nodes.messages import header, odometry_message
-from nmpc_ros.nodes.obstacles import ObstacleNode
-from nmpc_ros.scenario.simulator_settings import simulator_defaults
-from nmpc_ros.settings.declare import updated
-from nmpc_ros.sim.simulator import Simulator
+from nmpc_ros.control.scenario.simulator_settings import simulator_defaults
+from nmpc_ros.core.settings.declare import updated
+from nmpc_ros.ros.nodes.controller import ControllerNode
+from nmpc_ros.ros.nodes.messages import header, odometry_message
+from nmpc_ros.ros.nodes.obstacles import ObstacleNode
+from nmpc_ros.tools.sim.simulator import Simulator
 
 
 class Base:

@@ -3,7 +3,7 @@
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
-from nmpc_ros.nodes.messages import header, set_pose
+from nmpc_ros.ros.nodes.messages import header, set_pose
 
 
 def path_message(poses, frame, start, step=0.0):

@@ -25,8 +25,8 @@ from rclpy.signals import SignalHandlerOptions  # noqa: E402
 from rosgraph_msgs.msg import Clock  # noqa: E402
 from support import environment  # noqa: E402
 
-from nmpc_ros.nodes.messages import time_message  # noqa: E402
-from nmpc_ros.nodes.simulated.clock import RollCall  # noqa: E402
+from nmpc_ros.ros.nodes.messages import time_message  # noqa: E402
+from nmpc_ros.ros.nodes.simulated.clock import RollCall  # noqa: E402
 
 HANG = 600.0  # s of wall time: only a guard, which no computer should be slow enough to meet
 _GOALS = {"configure": "inactive", "activate": "active", "deactivate": "inactive"}

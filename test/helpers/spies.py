@@ -3,8 +3,8 @@
 import ctypes
 from collections import defaultdict
 
-from nmpc_ros.kernels import loops, threads
-from nmpc_ros.kernels.routine import _C_FUNCTION, Routine
+from nmpc_ros.core.kernels import loops, threads
+from nmpc_ros.core.kernels.routine import _C_FUNCTION, Routine
 
 
 def struct_of(routine):

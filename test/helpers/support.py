@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.control.settings import default_settings
-from nmpc_ros.kernels.threads import available_threads
-from nmpc_ros.records.run_folder import trajectory
-from nmpc_ros.scenario.load import load_scenario
-from nmpc_ros.sim.closed_loop import ClosedLoop
-from nmpc_ros.sim.system_loop import SystemLoop
+from nmpc_ros.core.kernels.threads import available_threads
+from nmpc_ros.io.runs.run_folder import trajectory
+from nmpc_ros.tools.sim.closed_loop import ClosedLoop
+from nmpc_ros.tools.sim.system_loop import SystemLoop
 
 ROOT = Path(__file__).parents[2]
 NMPC = [sys.executable, "-m", "nmpc_ros"]

@@ -3,7 +3,7 @@
 import pytest
 from release_1 import ROBOTS, parameters_of
 
-from nmpc_ros.scenario.load import load_scenario
+from nmpc_ros.control.scenario.load import load_scenario
 
 NODES = ["nmpc_controller", "obstacle_node", "simulator", "recorder"]
 
@@ -49,10 +49,10 @@ def descriptor_faults(node, row):
 
 @pytest.mark.parametrize("robot", ROBOTS)
 def test_the_nodes_declare_them_with_their_types_and_ranges(bench, robot):
-    from nmpc_ros.nodes.controller import ControllerNode
-    from nmpc_ros.nodes.obstacles import ObstacleNode
-    from nmpc_ros.nodes.simulated.adapter import AdapterNode
-    from nmpc_ros.nodes.simulated.simulator import SimulatorNode
+    from nmpc_ros.ros.nodes.controller import ControllerNode
+    from nmpc_ros.ros.nodes.obstacles import ObstacleNode
+    from nmpc_ros.ros.nodes.simulated.adapter import AdapterNode
+    from nmpc_ros.ros.nodes.simulated.simulator import SimulatorNode
 
     nodes = [bench.add(kind, robot=robot) for kind in (ControllerNode, ObstacleNode, SimulatorNode)]
     nodes += [bench.add(AdapterNode)] if robot == "summit" else []

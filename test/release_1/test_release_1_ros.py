@@ -19,8 +19,8 @@ from release_1 import SCENARIOS, STORED, assert_has_the_form_of, frozen
 from ros_support import HANG, launched, params_file
 
 from nmpc_ros import InputError
-from nmpc_ros.bringup.graph import describe
-from nmpc_ros.nodes.lockstep import ClockHold
+from nmpc_ros.ros.bringup.graph import describe
+from nmpc_ros.ros.nodes.lockstep import ClockHold
 
 ACTIVE = "--ros-args -p autostart:=true"
 # The node's name, and its script with arguments.

@@ -7,7 +7,7 @@ import yaml
 from release_1 import STORED, assert_has_the_form_of, flattened, parameters_of
 from support import nmpc, thorough
 
-from nmpc_ros.scenario.load import load_scenario
+from nmpc_ros.control.scenario.load import load_scenario
 
 RUNS = sorted((STORED / "runs").iterdir())
 FILES = [*sorted(STORED.glob("scenarios/*.yaml")), *(run / "parameters.yaml" for run in RUNS)]

@@ -7,10 +7,10 @@ import pytest
 from support import ROOT, base, closed_loop, finish
 
 from nmpc_ros import InputError
+from nmpc_ros.core.settings.declare import updated
 from nmpc_ros.navigation.mode import Mode
-from nmpc_ros.settings.declare import updated
-from nmpc_ros.trials.worlds import cluttered_world
-from nmpc_ros.world.ellipse import Ellipse
+from nmpc_ros.perception.ellipse import Ellipse
+from nmpc_ros.tools.trials.worlds import cluttered_world
 
 BASES = ["diff_drive", "ackermann", "omni"]
 every_base = pytest.mark.parametrize("robot", BASES)

@@ -9,7 +9,7 @@ from support import assert_balances, assert_settles, closed_loop, finish, flight
 from nmpc_ros import InputError
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.navigation.route import Route
-from nmpc_ros.world.ellipse import Ellipse
+from nmpc_ros.perception.ellipse import Ellipse
 
 
 def test_the_flight_is_the_papers_and_uses_its_limits():

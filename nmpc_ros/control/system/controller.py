@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.cycle import RECKONING, Cycle
 from nmpc_ros.control.estimator import LONGEST_GAP
 from nmpc_ros.control.health import Health
@@ -16,6 +15,7 @@ from nmpc_ros.control.supervisor import Command
 from nmpc_ros.control.system.fusion import Fusion
 from nmpc_ros.control.system.optimiser import SystemOptimiser
 from nmpc_ros.control.system.supervisor import SystemSupervisor
+from nmpc_ros.core.arrays import Array
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.navigation.references import References
 from nmpc_ros.navigation.settling import Settling

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.estimator import Estimator
 from nmpc_ros.control.supervisor import NOTHING, staleness
-from nmpc_ros.memory import Remembering
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.memory import Remembering
 from nmpc_ros.robots.reading import ANGLES, Reading
 from nmpc_ros.robots.system import System
 

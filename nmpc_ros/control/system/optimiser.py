@@ -5,11 +5,11 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.optimiser import Plan, PlanKeeping, cycle_solver
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.timing import Timing
-from nmpc_ros.ocp.solution import Status
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.robots.system import System
 
 

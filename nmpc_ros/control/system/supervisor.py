@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from nmpc_ros.arrays import Array
 from nmpc_ros.control.optimiser import Plan
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.supervisor import GRACE, Command, Supervisor
+from nmpc_ros.core.arrays import Array
 from nmpc_ros.robots.system import System
 
 

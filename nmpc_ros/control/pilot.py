@@ -1,0 +1,207 @@
+"""Driving without ROS: the obstacle node and the controller in one object."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nmpc_ros.control.controller import Controller
+from nmpc_ros.control.scenario.load import Scenario, load_scenario
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.kernels.ahead import compiling_ahead
+from nmpc_ros.navigation.route import Route
+from nmpc_ros.perception import grid, maps, sightings
+from nmpc_ros.perception.cloud import as_points
+from nmpc_ros.perception.occupancy import Occupancy
+from nmpc_ros.perception.scan import Mount, Scan
+from nmpc_ros.perception.view import View
+from nmpc_ros.perception.world import OLDEST, World
+from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.robots.registry import find_machine
+from nmpc_ros.robots.robot import GroundRobot
+
+SENSING = sightings, grid, maps  # the modules whose loops take in scans and maps
+
+
+class Halves:
+    """The world and the controller, joined as their nodes are by topics."""
+
+    def __init__(self, scenario: Scenario, controller: Controller) -> None:
+        self.controller, self.world = controller, World(scenario.obstacles)
+        self.now = -math.inf  # the latest time that anything has told of
+
+    def observe(self, odometry: Odometry) -> None:
+        self.now = max(self.now, odometry.stamp)
+        self.world.add_odometry(odometry)
+        self.controller.observe(odometry)
+
+    def see(self, source: str, scan: Scan, kind: str = "scan") -> None:
+        is_news = self.now == -math.inf or 0 < scan.end - self.now <= OLDEST
+        self.world.add_scan(source, scan, scan.end if is_news else self.now, kind)
+
+    def look(self, now: float) -> View:
+        self.now, view = max(self.now, now), self.world.view(now)
+        self.controller.set_view(view)
+        return view
+
+
+class Pilot:
+    """Give it what the sensors say as it comes. Once in each `period`, send what `command` returns
+    and then call `prepare`. Times are seconds on any one clock, and units are SI.
+    """
+
+    def __init__(
+        self,
+        scenario: str | os.PathLike[str] = "robot",
+        parameters: Mapping[str, object] | None = None,
+        *,
+        real_time: bool = False,
+    ) -> None:
+        """From a scenario's name or file, with `parameters` changed as by `--set`.
+
+        With `real_time`, a plan that takes longer than a period is not used.
+        """
+        self._scenario = load_scenario(os.fspath(scenario), parameters)
+        settings = self._scenario.controller
+        if not isinstance(find_machine(settings.robot), GroundRobot):
+            raise InputError(f"a Pilot drives a robot on the ground, not {settings.robot}")
+        with compiling_ahead(*SENSING):
+            self._controller = Controller(settings, real_time=real_time)
+        self.reset()
+        # So that the first real scan and map find their code compiled and loaded.
+        self.odometry(0.0, 0.0, 0.0, 0.0)
+        self.scan(0.0, [math.inf] * 2, angle_min=0, angle_increment=0.1, range_min=0, range_max=1)
+        self.map([[0]], resolution=1.0)
+        self._halves.look(0.0)
+        self.reset()
+
+    @property
+    def period(self) -> float:
+        return self._scenario.controller.period
+
+    @property
+    def state(self) -> str:
+        """As in the diagnostics: idle, waiting, driving, coasting, stopped, stalled, reached or
+        missed."""
+        return self._controller.mode.value
+
+    @property
+    def reason(self) -> str:
+        return "; ".join(filter(None, [self._controller.reason, self._warning]))
+
+    def reset(self) -> None:
+        """Back to how it was made."""
+        self._controller.reset()
+        self._halves, self._warning = Halves(self._scenario, self._controller), ""
+
+    def odometry(
+        self,
+        stamp: float,
+        x: float,
+        y: float,
+        yaw: float,
+        speed: float = 0.0,
+        sideways_speed: float = 0.0,
+        yaw_rate: float = 0.0,
+    ) -> None:
+        """The speeds are along the body. One that is not a number leaves the whole reading out."""
+        numbers = [float(n) for n in (x, y, yaw, speed, sideways_speed, yaw_rate)]
+        if math.isfinite(stamp) and math.hypot(*numbers) <= 2e7:
+            self._halves.observe(Odometry(float(stamp), *numbers))
+            self._warning = ""
+        else:
+            self._warning = "odom holds a value that is not a usable number"
+
+    def scan(
+        self,
+        stamp: float,
+        ranges: ArrayLike,
+        *,
+        angle_min: float,
+        angle_increment: float,
+        range_min: float,
+        range_max: float,
+        time_increment: float = 0.0,
+        pose: Sequence[float] = (0.0, 0.0, 0.0),
+        upside_down: bool = False,
+        source: str = "scan",
+    ) -> None:
+        """As in a LaserScan. `pose` is the laser's x, y and yaw on the body.
+
+        Each `source` must keep sending from its first scan on, or the robot stops.
+        """
+        with self._halves.world.reading(source, "scan"):
+            mount = Mount(*_numbers("a laser's pose", pose, "x, y and yaw"), upside_down)
+            scan = Scan.of_laser(
+                stamp,
+                ranges,
+                (angle_min, angle_increment),
+                (range_min, range_max),
+                time_increment,
+                mount,
+                self._scenario.obstacles.scan_zero_is_free,
+            )
+        self._halves.see(source, scan)
+
+    def cloud(
+        self,
+        stamp: float,
+        points: ArrayLike,
+        *,
+        origin: Sequence[float],
+        source: str = "cloud",
+    ) -> None:
+        """Rows of x, y and z on the body, seen from a sensor at `origin` on the body."""
+        heights = self._scenario.obstacles.min_height, self._scenario.obstacles.max_height
+        with self._halves.world.reading(source, "cloud"):
+            sensor = np.array(_numbers("a cloud's origin", origin, "x, y and z"))
+            scan = Scan.of_cloud(stamp, as_points(points), sensor, heights)
+        self._halves.see(source, scan, "cloud")
+
+    def map(
+        self,
+        cells: ArrayLike,
+        *,
+        resolution: float,
+        origin: Sequence[float] = (0.0, 0.0, 0.0),
+        source: str = "map",
+    ) -> None:
+        """A map or keep-out mask as in an OccupancyGrid, in odometry's frame: `cells[y][x]` from
+        65 up are solid, and `origin` is x, y and yaw. It replaces the `source`'s last."""
+        world = self._halves.world
+        with world.reading(source, "map"):
+            place = _numbers("a map's origin", origin, "x, y and yaw")
+            world.add_map(source, Occupancy.of(cells, resolution, *place), 0.0)
+
+    def follow(self, points: ArrayLike, yaws: ArrayLike | None = None) -> None:
+        """One point is a goal, several are a path, and none stops the robot.
+
+        `yaws` are as a message has them: the last is the heading to arrive with.
+        """
+        self._controller.set_route(Route.of_poses(points, math.nan if yaws is None else yaws))
+
+    def command(self, now: float) -> Array:
+        """The robot's inputs, in the order of its `command` topic."""
+        if not math.isfinite(now):
+            raise InputError(f"the time must be a number, not {now}")
+        self._halves.look(now)
+        return self._controller.command(now).copy()
+
+    def prepare(self) -> None:
+        """Do the next cycle's work ahead."""
+        self._controller.prepare()
+
+
+def _numbers(what: str, values: Sequence[float], names: str) -> tuple[float, float, float]:
+    try:
+        first, second, third = map(float, values)
+        if math.isfinite(first + second + third):
+            return first, second, third
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{what} must be {names}, not {values!r}")

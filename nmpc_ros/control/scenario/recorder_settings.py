@@ -1,0 +1,27 @@
+"""The recorder's parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from nmpc_ros.core.settings.declare import setting, variations
+from nmpc_ros.robots.registry import find_machine
+from nmpc_ros.robots.system import System
+
+_HORIZONS = 5  # that a slow system's run lasts
+
+
+@dataclass(frozen=True)
+class RecorderSettings:
+    varied: Mapping[str, Any] = variations()
+    duration: float = setting(30.0, "s", "A run ends here at the latest", within=(0.1, 3600))
+
+
+def recorder_defaults(robot: str) -> RecorderSettings:
+    machine, plain = find_machine(robot), RecorderSettings()
+    if not isinstance(machine, System):
+        return plain
+    duration = max(plain.duration, round(_HORIZONS * float(machine.times[-1]), 6))
+    return RecorderSettings({"duration": {"within": (0.001, 1e9)}}, duration)

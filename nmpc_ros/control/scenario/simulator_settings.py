@@ -1,0 +1,185 @@
+"""The simulator's parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+
+from nmpc_ros.control.scenario.walker import Walker
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.settings.declare import declarations, setting, unnamed_group, variations
+from nmpc_ros.perception.ellipse import MOST_OBSTACLES, Ellipse, check_ellipse
+from nmpc_ros.perception.scan import MOST_RANGES
+from nmpc_ros.robots.registry import find_machine
+from nmpc_ros.robots.system import System
+from nmpc_ros.robots.system_tuning import LARGE, per_state, tuning_of
+
+ENGINES = ("builtin", "mujoco")
+_NOISE = {"within": (0, 10)}
+
+
+@dataclass(frozen=True)
+class Noise:
+    position: float = setting(0.0, "m", "Standard deviation on position", **_NOISE)
+    yaw: float = setting(0.0, "rad", "Standard deviation on yaw and other angles", **_NOISE)
+    yaw_rate: float = setting(0.0, "rad/s", "Standard deviation on yaw rate", **_NOISE)
+    range: float = setting(0.0, "m", "Standard deviation on the laser's ranges", **_NOISE)
+
+
+@dataclass(frozen=True)
+class Laser:
+    beams: int = setting(0, "", "0 for no laser", within=(0, MOST_RANGES), live=False)
+    field: float = setting(math.tau, "rad", "Of view, about straight ahead", within=(0.1, math.tau))
+    reach: float = setting(8.0, "m", "The greatest range", within=(0.1, 1000))
+    rate: float = setting(10.0, "Hz", "Of `scan`", within=(1, 100), live=False)
+    sweeps: bool = setting(False, "", "Its beams are spread over the period", live=False)
+
+    @property
+    def angles(self) -> tuple[float, float]:
+        """The first, and the increment."""
+        return -self.field / 2, self.field / self.beams
+
+
+@dataclass(frozen=True)
+class SimulatorSettings:
+    varied: Mapping[str, Any] = variations()
+    robot: str = setting("summit", "", "The plant", live=False)
+    start: tuple[float, ...] = setting(
+        (),
+        "m, rad",
+        "The first pose; the origin if empty",
+        columns=("x", "y", "yaw"),
+        within=(-1e7, 1e7),
+        live=False,
+    )
+    delay: float = setting(0.0, "s", "From a command's arrival until it acts", within=(0, 2))
+    lag: float = setting(0.1, "s", "Of a wheeled base's actuators", within=(0, 2), live=False)
+    wheelbase: float = setting(0.4, "m", "Of `ackermann`", within=(0.05, 10), live=False)
+    steering_offset: float = setting(0.0, "rad", "Added to a car's steering", within=(-0.5, 0.5))
+    mass_factor: float = setting(
+        1.0, "", "On the mass of a robot that has a URDF", within=(0.1, 10), live=False
+    )
+    floor: float = setting(
+        0.0, "m", "Its height, in MuJoCo and Gazebo", within=(-100, 100), live=False
+    )
+    pace: float = setting(
+        1.0,
+        "",
+        "Of simulated time, with `use_sim_time`. In Gazebo, less on under six cores",
+        within=(0.01, 100),
+        live=False,
+    )
+    noise: Noise = Noise()
+    drift: float = setting(
+        0.0, "", "The share by which odometry overstates distance and turn", within=(-0.5, 0.5)
+    )
+    laser: Laser = Laser()
+    map: str = setting(
+        "", "", "A map_server YAML file: what the laser sees and the robot can hit", live=False
+    )
+    things: tuple[float, ...] = setting(
+        (),
+        "m, rad, m/s",
+        "Ellipses that only the laser can tell of",
+        columns=("x", "y", "a", "b", "yaw", "vx", "vy"),
+        rows=MOST_OBSTACLES,
+        within=(-1e7, 1e7),
+    )
+    walkers: tuple[float, ...] = setting(
+        (),
+        "m, m/s",
+        "People who walk to and fro, and do not see the robot",
+        columns=Walker._fields,
+        rows=100,
+        within=(-1e7, 1e7),
+        live=False,
+    )
+    seed: int = setting(0, "", "Of the noise", within=(0, 1e9), live=False)
+    command_timeout: float = setting(
+        0.5, "s", "Then the robot's own safe action", within=(0.01, 60)
+    )
+    rate: float = setting(50.0, "Hz", "Of odometry", within=(1, 1000), live=False)
+    frame: str = setting("odom", "", "Of odometry", live=False)
+
+    def __post_init__(self) -> None:
+        for number, ellipse in enumerate(self.ellipses, start=1):
+            check_ellipse(ellipse, f"ellipse {number} of things")
+        for number, walker in enumerate(self.people, start=1):
+            if walker.speed < 0 or walker.radius < 1e-6:
+                raise InputError(f"walker {number} needs a positive radius and no negative speed")
+
+    @cached_property
+    def ellipses(self) -> list[Ellipse]:
+        """Where the things are when the robot first moves."""
+        return [Ellipse(*self.things[i : i + 7]) for i in range(0, len(self.things), 7)]
+
+    @cached_property
+    def people(self) -> list[Walker]:
+        return [Walker(*self.walkers[i : i + 6]) for i in range(0, len(self.walkers), 6)]
+
+
+@dataclass(frozen=True)
+class SystemSimulatorSettings(SimulatorSettings):
+    tuning: Any = unnamed_group(None)
+
+
+_OF_BASES = dict.fromkeys(("lag", "wheelbase", "steering_offset", "drift"))
+# For each robot that differs: its defaults, and its parameters' rules.
+_PARTICULARS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "quadrotor": (
+        {"rate": 100.0, "command_timeout": 0.1, "floor": -1.5},
+        {"start": {"columns": ("x", "y", "z", "yaw"), "optional": 1}, **_OF_BASES},
+    ),
+    "cart_pendulum": (
+        {"rate": 100.0, "command_timeout": 0.1, "floor": -0.7},
+        {
+            "start": {"columns": ("x", "angle"), "description": "Hanging at 0 if empty"},
+            **_OF_BASES,
+            **dict.fromkeys(("laser", "map", "things", "walkers")),
+        },
+    ),
+}
+
+
+def simulator_defaults(given: Mapping[str, object]) -> SimulatorSettings:
+    robot = str(given.get("robot", "summit"))
+    if isinstance(machine := find_machine(robot), System):
+        return _of_system(robot, machine)
+    defaults, varied = _PARTICULARS.get(robot, ({}, {"floor": None}))
+    return SimulatorSettings(robot=robot, varied=varied, **defaults)
+
+
+def _of_system(robot: str, system: System) -> SystemSimulatorSettings:
+    """Its plant has the model's named parameters for itself, so that they can differ."""
+    problem, model = system.problem, system.model
+    noise = {"states": per_state(model.state_names, 0.0, "Standard deviation on each state")}
+    physics = ca.vertcat(model.dynamics, model.equations)
+    own = [p for p in problem.parameters if p.name and ca.depends_on(physics, p.expression)]
+    tuning = tuning_of(problem, {"noise": noise}, own)
+    varied = {
+        **_OF_BASES,
+        **dict.fromkeys(("mass_factor", "floor", "noise", "laser", "map", "things", "walkers")),
+        **{name: {} for name in declarations(tuning)},
+        "start": {
+            "columns": model.state_names,
+            "unit": "",
+            "within": (-LARGE, LARGE),
+            "description": "The first state; the problem's own if empty",
+        },
+        "delay": system.variations["delay"],
+        "rate": {"within": (1e-9, 1e5), "description": "Of measurements"},
+        "command_timeout": {"within": (0.002, 1e9), "description": "Then the safe action"},
+    }
+    samples = 1 if model.discrete else min(math.ceil(50 * problem.step - 1e-9), 5)
+    return SystemSimulatorSettings(
+        varied,
+        robot,
+        rate=samples / problem.step,
+        command_timeout=max(0.5, round(3 * problem.step, 9)),
+        tuning=tuning,
+    )

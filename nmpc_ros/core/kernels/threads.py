@@ -1,0 +1,164 @@
+"""Any routine over independent stages, spread on numba's threads."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numba
+import numpy as np
+
+from nmpc_ros.core.arrays import IndexMatrix, Indices, Vector
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.kernels.clock import monotonic_seconds
+from nmpc_ros.core.kernels.loops import bind
+from nmpc_ros.core.kernels.placement import c_library_routine, move_workers
+from nmpc_ros.core.kernels.routine import Routine, routine_at
+from nmpc_ros.core.kernels.struct import Struct
+
+# Waking a sleeping thread takes tens of microseconds, so shorter work is never worth timing.
+_SHORTEST_TO_SHARE = 150e-6
+_TRIALS = 15
+_PAUSE = 300  # calls on one thread, after threads have been the slower way
+_clocks: list[Vector] = []
+_callers_core = np.full(1, -1)  # when the workers were last moved
+
+
+class OptionalThreads(int):
+    """A number of threads that are used only for as long as they pay."""
+
+
+class _Team(Struct):
+    work: Routine
+    statuses: Indices
+
+
+def _share(team: _Team, first: int, last: int) -> int:
+    statuses = team.statuses
+    size = statuses.size
+    for member in numba.prange(size):
+        start = first + (last - first) * np.int64(member) // size
+        stop = first + (last - first) * (np.int64(member) + 1) // size
+        statuses[member] = team.work.run(int(start), int(stop))
+    worst = 0
+    for index in range(size):
+        worst = max(worst, statuses[index])
+    return worst
+
+
+class _Dispatch(Struct):
+    alone: Routine
+    shared: Routine
+    current_core: Routine
+    move_workers: Routine
+    callers_core: Indices
+    is_optional: int
+    pause: int
+    seconds_alone: float  # for each stage
+
+
+def _dispatch(choice: _Dispatch, first: int, last: int) -> int:
+    core, is_alone = choice.current_core.run() & 0xFFFF, choice.pause > 0
+    if core != choice.callers_core[0] and not is_alone:
+        choice.callers_core[0] = core
+        choice.move_workers.run()
+    started = monotonic_seconds()
+    status = (choice.alone if is_alone else choice.shared).run(first, last)
+    seconds = (monotonic_seconds() - started) / (last - first)
+    if is_alone:
+        choice.pause, choice.seconds_alone = choice.pause - 1, seconds
+    elif choice.is_optional and seconds > 1.1 * choice.seconds_alone:
+        choice.pause = _PAUSE
+    return status
+
+
+def available_threads() -> int:
+    config = vars(numba.config)
+    return int(config["NUMBA_NUM_THREADS"])
+
+
+def on_threads(work: Routine, threads: int) -> Routine:
+    """`work` split into equal runs of stages. The result is the same on any number of threads."""
+    if not 1 <= threads <= available_threads():
+        raise InputError(f"threads must be from 1 to {available_threads()} here, not {threads}")
+    if threads == 1:
+        return bind(_timed, _Stopwatch(work=work, seconds=_clocks[-1])) if _clocks else work
+    # OpenMP spins by default, which costs milliseconds when another process holds a core.
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+    numba.set_num_threads(threads)
+    ids, is_optional = np.zeros(threads, np.int64), isinstance(threads, OptionalThreads)
+    identify = bind(_share, _Team(work=c_library_routine("gettid"), statuses=ids), threaded=True)
+
+    def roll_call() -> list[int]:
+        identify.run(0, threads)
+        return [number & 0xFFFFFFFF for number in ids.tolist()]
+
+    choice = _Dispatch(
+        alone=work,
+        shared=bind(_share, _Team(work=work, statuses=np.zeros_like(ids)), threaded=True),
+        current_core=c_library_routine("sched_getcpu"),
+        move_workers=move_workers(roll_call),
+        callers_core=_callers_core,
+        is_optional=is_optional,
+        pause=2 * is_optional,
+    )
+    return bind(_dispatch, choice)
+
+
+class _List(Struct):
+    addresses: IndexMatrix
+
+
+def _run_each(routines: _List, first: int, last: int) -> int:
+    for index in range(first, last):
+        routine_at(routines.addresses[index, 0], routines.addresses[index, 1]).run()
+    return 0
+
+
+def as_stages(routines: Sequence[Routine]) -> Routine:
+    """One routine whose stage j is the whole of `routines[j]`."""
+    struct = _List(addresses=np.array([(r.code, r.data) for r in routines], np.int64))
+    joined = bind(_run_each, struct)
+    return Routine(joined.code, joined.data, (joined, routines))
+
+
+class _Stopwatch(Struct):
+    work: Routine
+    seconds: Vector
+
+
+def _timed(stopwatch: _Stopwatch, first: int, last: int) -> int:
+    total = stopwatch.seconds[0] - monotonic_seconds()  # so that nested work counts once
+    status = stopwatch.work.run(first, last)
+    stopwatch.seconds[0] = total + monotonic_seconds()
+    return status
+
+
+@contextmanager
+def timing_shared_work() -> Iterator[Vector]:
+    """What is built in here for one thread adds up the seconds that more threads would share."""
+    _clocks.append(np.zeros(1))
+    try:
+        yield _clocks[-1]
+    finally:
+        _clocks.pop()
+
+
+def fastest_thread_count(work: Routine, stages: int) -> int:
+    """Time `work` alone and shared. Threads must win clearly, in slow runs as well."""
+    alone = _slow_run_time(work, stages)
+    threads = min(available_threads(), stages, 1 + int(alone / _SHORTEST_TO_SHARE))
+    if threads > 1 and _slow_run_time(on_threads(work, threads), stages) < 0.8 * alone:
+        return OptionalThreads(threads)
+    return 1
+
+
+def _slow_run_time(work: Routine, stages: int) -> float:
+    times = []
+    for _ in range(_TRIALS):
+        started = time.perf_counter()
+        work.run(0, stages)
+        times.append(time.perf_counter() - started)
+    return sorted(times)[-3]

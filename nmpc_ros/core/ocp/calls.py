@@ -1,0 +1,144 @@
+"""Function calls inside SX expressions, rewritten as arithmetic and look-ups.
+
+An interpolant becomes a polynomial before anything differentiates it, because CasADi's own second
+derivative of a linear table leaves out the mixed terms.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import casadi as ca
+
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.ocp.interpolant import b_spline, linear_spline
+from nmpc_ros.core.ocp.lookup import is_lookup_derivative, lookup_of
+
+_SX_HAS_CALLS = hasattr(ca.SX, "is_call")  # since CasADi 3.7
+
+_Call = Callable[[ca.Function, ca.SX], ca.SX]
+
+
+def callees(function: ca.Function) -> dict[int, ca.Function]:
+    """What an SX function calls, by the index of the instruction."""
+    if not (_SX_HAS_CALLS and function.find_functions(0)):
+        return {}
+    return {
+        index: node.which_function()
+        for index, node in enumerate(function.instructions_sx().nonzeros())
+        if function.instruction_id(index) == ca.OP_CALL
+    }
+
+
+def inline_calls(expression: ca.SX) -> ca.SX:
+    """The same values with no call but look-ups, or an InputError that names the function."""
+    return _rewrite(expression, _call)
+
+
+def with_stand_ins(expression: ca.SX) -> ca.SX:
+    """Likewise, but only to be compiled. CasADi would serialise a table for each call of it."""
+
+    def call(function: ca.Function, arguments: ca.SX) -> ca.SX:
+        lookup = lookup_of(function)
+        return lookup.stand_in(arguments) if lookup else _call(function, arguments)
+
+    return _rewrite(expression, call)
+
+
+def _rewrite(expression: ca.SX, call: _Call) -> ca.SX:
+    symbols = ca.vertcat(ca.SX(0, 1), *ca.symvar(expression))
+    function = ca.Function("expression", [symbols], [expression])
+    if not callees(function):
+        return expression
+    return ca.SX(expression.sparsity(), _replay(function, symbols, call))
+
+
+def _replay(function: ca.Function, arguments: ca.SX, call: _Call) -> ca.SX:
+    """An SX function, from the nonzeros of all its inputs to those of all its outputs."""
+    inputs = [part.nonzeros() for part in _split(function, arguments)]
+    outputs = [[ca.SX(0)] * function.nnz_out(i) for i in range(function.n_out())]
+    calls = callees(function)
+    values: dict[int, ca.SX] = {}  # by CasADi's work register
+    for index in range(function.n_instructions()):
+        operation = function.instruction_id(index)
+        sources, targets = function.instruction_input(index), function.instruction_output(index)
+        if operation == ca.OP_INPUT:
+            values[targets[0]] = inputs[sources[0]][sources[1]]
+        elif operation == ca.OP_CONST:
+            values[targets[0]] = ca.SX(function.instruction_constant(index))
+        elif operation == ca.OP_OUTPUT:
+            outputs[targets[0]][targets[1]] = values[sources[0]]
+        elif operation == ca.OP_CALL:
+            results = call(calls[index], ca.vertcat(ca.SX(0, 1), *[values[i] for i in sources]))
+            values.update(zip(targets, ca.densify(results).nonzeros(), strict=True))
+        else:
+            apply = ca.SX.unary if len(sources) == 1 else ca.SX.binary
+            values[targets[0]] = ca.densify(apply(operation, *[values[i] for i in sources]))
+    return ca.vertcat(ca.SX(0, 1), *[entry for output in outputs for entry in output])
+
+
+def _call(function: ca.Function, arguments: ca.SX) -> ca.SX:
+    if lookup_of(function):
+        return function(arguments)
+    if is_lookup_derivative(function):
+        return ca.SX.zeros(function.nnz_out())
+    try:
+        return _inline(function, arguments)
+    except InputError:
+        raise
+    except ValueError as obstacle:
+        raise InputError(f"the function {function.name()} cannot be compiled: {obstacle}") from None
+
+
+def _inline(function: ca.Function, arguments: ca.SX) -> ca.SX:
+    kind = function.class_name()
+    if kind == "SXFunction":
+        if function.has_free():
+            raise ValueError("it has free symbols")
+        return _replay(function, arguments, _call)
+    if kind == "MXFunction":
+        return _inline_graph(function, arguments)
+    if kind == "BSplineInterpolant":
+        return _inline_graph(function.find_functions(0)[0], arguments)
+    if kind == "LinearInterpolant":
+        return linear_spline(function)(arguments)
+    if kind == "LinearInterpolantJac":
+        point = ca.SX.sym("point", function.nnz_in(0))
+        jacobian = inline_calls(ca.jacobian(linear_spline(function)(point), point))
+        return ca.substitute(ca.vec(jacobian), point, arguments)
+    raise ValueError(f"it is a {kind}, and only expressions and interpolants can be")
+
+
+def _inline_graph(function: ca.Function, arguments: ca.SX) -> ca.SX:
+    """CasADi expands all of an MX function but its splines, so symbols stand in for those."""
+    nodes = list(_instructions(function, ca.OP_BSPLINE))
+    splines = [b_spline(node) for node in nodes]
+    pieces = sorted(
+        _instructions(function, ca.OP_OUTPUT), key=lambda o: (o.info()["ind"], o.info()["offset"])
+    )
+    results = ca.vertcat(ca.MX(0, 1), *[ca.vec(piece.dep(0).nz[:]) for piece in pieces])
+    stand_ins = [ca.MX.sym("spline", node.sparsity()) for node in nodes]
+    outputs = ca.graph_substitute([results, *[node.dep(0) for node in nodes]], nodes, stand_ins)
+    symbols = [ca.SX.sym("spline", node.sparsity()) for node in nodes]
+    try:
+        rest = ca.Function("rest", [*function.mx_in(), *stand_ins], outputs)
+        expanded = rest.call([*_split(function, arguments), *symbols], True, False)
+    except RuntimeError:
+        raise ValueError("it has an operation that SX lacks") from None
+    for i, spline in enumerate(splines):  # a spline's point may hold those before it
+        expanded = ca.substitute(expanded, [symbols[i]], [spline(expanded[1 + i])])
+    return inline_calls(expanded[0])
+
+
+def _instructions(function: ca.Function, operation: int) -> Iterator[ca.MX]:
+    for index in range(function.n_instructions()):
+        if function.instruction_id(index) == operation:
+            yield function.instruction_MX(index)
+
+
+def _split(function: ca.Function, arguments: ca.SX) -> Iterator[ca.SX]:
+    first = 0
+    for i in range(function.n_in()):
+        last = first + function.nnz_in(i)
+        yield ca.SX(function.sparsity_in(i), arguments[first:last, 0])
+        first = last

@@ -1,0 +1,59 @@
+"""The one call that compiled code knows: a row of a table, picked by a number."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from nmpc_ros.core.arrays import Array
+
+_DERIVATIVE = re.compile(r"(?:(?:fwd|adj)\d+_)+(\w+)")
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """Row i holds from `starts[i]` on, or without `starts` from i on. The end rows hold beyond."""
+
+    rows: Array
+    starts: Array | None
+    function: ca.Function  # the same in CasADi, which names it after its numbers
+    stand_in: ca.Function  # has only its name and shape
+
+
+_lookups: dict[str, Lookup] = {}
+
+
+def look_up(rows: Array, starts: Array | None = None) -> ca.Function:
+    rows = np.array(rows, float, order="C")
+    numbers = rows.tobytes() + (b"" if starts is None else starts.tobytes())
+    name = f"lookup_{rows.shape[0]}_{rows.shape[1]}_{hashlib.sha256(numbers).hexdigest()[:24]}"
+    if name not in _lookups:
+        x, (count, width) = ca.MX.sym("x"), rows.shape
+        if starts is None:
+            index = ca.floor(ca.fmin(ca.fmax(x, 0), count - 1))
+        else:
+            edges = ca.MX(ca.DM(np.append(starts, np.inf)))
+            index = ca.low(edges, x, {"lookup_mode": "binary"})
+        row = ca.MX(ca.DM(rows.ravel()))[width * index + ca.DM(range(width))]
+        # Zero, but CasADi must not know: it makes NaN of a call's structurally zero derivative,
+        # and `depends_on` must see that the row depends on x.
+        row += ca.if_else(ca.sign(x) == 2, x, 0)
+        function, stand_in = (
+            ca.Function(name, [x], [result], {"never_inline": True})
+            for result in (row, ca.repmat(x, width))
+        )
+        _lookups[name] = Lookup(rows, starts, function, stand_in)
+    return _lookups[name].function
+
+
+def lookup_of(function: ca.Function) -> Lookup | None:
+    return _lookups.get(function.name())
+
+
+def is_lookup_derivative(function: ca.Function) -> bool:
+    match = _DERIVATIVE.fullmatch(function.name())
+    return match is not None and match[1] in _lookups

@@ -1,0 +1,98 @@
+"""A problem as the solvers see it, with nothing to choose but states and inputs.
+
+Constants follow the states, with no dynamics and a free start. A free duration is one of them, and
+stretches the dynamics and the step. Algebraic variables that terms use follow the inputs.
+"""
+
+from __future__ import annotations
+
+import copy
+from typing import TypeVar
+
+import casadi as ca
+import numpy as np
+
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.ocp.lifted_algebraic import LiftedAlgebraic
+from nmpc_ros.core.ocp.model import Model
+from nmpc_ros.core.ocp.problem import Problem
+from nmpc_ros.core.ocp.terms import Parameter, Term
+
+T = TypeVar("T", bound=Term)
+
+
+class StandardForm:
+    """`problem` shares its numbers with the one stated, and is that one if it needs no change."""
+
+    def __init__(self, stated: Problem) -> None:
+        self.problem = self._stated = stated
+        constants = stated.constant_symbols
+        states = ca.vertcat(stated.model.states, constants)
+        self.constant_names = [symbol.name() for symbol in constants.nonzeros()]
+        self.free = _places(ca.vertcat(stated.free_states, constants), states)
+        self.duration: int | None = None  # its place among the states
+        self._span: Parameter | None = None
+        self._algebraic: LiftedAlgebraic | None = None
+        if stated.constants or stated.terms_use_algebraic:
+            self._restate(states)
+
+    def refresh(self) -> None:
+        """Take up a change of the steps, which give a free duration's proportions."""
+        if self._span:
+            self._span.value[:] = self._stated.steps[:-1].sum()
+
+    def complete(self, plan: Array) -> None:
+        """Fill in the hidden inputs of stages 0 to N - 1, a row of states and inputs each."""
+        if self._algebraic:
+            self._algebraic.settle(plan)
+
+    def _restate(self, states: ca.SX) -> None:
+        stated, model = self._stated, self._stated.model
+        span, stretch = ca.SX.sym("span"), ca.SX(1)
+        if stated.has_free_duration:
+            stretch = stated.duration / span
+            self.duration = int(_places(stated.duration, states)[0])
+
+        lifted = model.algebraic if stated.terms_use_algebraic else ca.SX(0, 1)
+        copies = ca.SX.sym("algebraic", lifted.numel())
+
+        def stretched(expression: ca.SX) -> ca.SX:
+            return ca.substitute(expression, stated.step_symbol, stretch * stated.step_symbol)
+
+        def restated(term: T) -> T:
+            result = copy.copy(term)
+            result.expression = ca.substitute(stretched(term.expression), lifted, copies)
+            return result
+
+        constants = stated.constant_symbols
+        held = constants if model.discrete else ca.SX.zeros(constants.numel())
+        dynamics = [stretch * stretched(model.dynamics), held]
+        self.problem = problem = Problem(
+            Model(
+                states,
+                [model.inputs, copies],
+                dynamics,
+                discrete=model.discrete,
+                algebraic=model.algebraic,
+                equations=stretched(model.equations),
+                algebraic_guess=model.algebraic_guess,
+            ),
+            horizon=stated.horizon,
+            step=stated.step,
+            integrator=stated.integrator,
+        )
+        problem.share_grid(stated)
+        problem.parameters = stated.parameters
+        problem.least_squares = [restated(term) for term in stated.least_squares]
+        problem.costs = [restated(term) for term in stated.costs]
+        problem.constraints = [restated(term) for term in stated.constraints]
+        problem.constraints += stated.constants
+        if stated.has_free_duration:
+            self._span = problem.add_parameter(span, 1.0)
+            self.refresh()
+        if stated.terms_use_algebraic:
+            self._algebraic = LiftedAlgebraic(problem, copies)
+
+
+def _places(symbols: ca.SX, among: ca.SX) -> np.ndarray:
+    return np.flatnonzero([ca.depends_on(symbols, symbol) for symbol in among.nonzeros()])

@@ -1,0 +1,1 @@
+"""Formats that are read and written without ROS: messages, bags, flight recordings and runs."""

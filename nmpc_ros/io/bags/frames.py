@@ -1,0 +1,35 @@
+"""Where a frame is, by the latest transforms that a bag has given."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.io.messages.placement import Placement
+
+
+class Tree:
+    def __init__(self) -> None:
+        self._links: dict[str, tuple[str, Any]] = {}  # by child: its parent and transform
+
+    def take(self, message: Any) -> None:
+        for link in message.transforms:
+            parent = link.header.frame_id.lstrip("/")
+            self._links[link.child_frame_id.lstrip("/")] = parent, link.transform
+
+    def locate(self, frame: str, within: str) -> Placement | None:
+        ours, theirs = self._ancestors(frame), self._ancestors(within)
+        shared = next((name for name in ours if name in theirs), None)
+        return None if shared is None else theirs[shared].inverse().then(ours[shared])
+
+    def _ancestors(self, frame: str) -> dict[str, Placement]:
+        """Its pose in each, from itself upwards."""
+        name, place = frame.lstrip("/"), Placement()
+        found = {name: place}
+        with suppress(InputError):  # a transform that cannot be used ends the chain
+            while name in self._links and self._links[name][0] not in found:
+                name, link = self._links[name]
+                place = Placement.of_message(link.translation, link.rotation, "tf").then(place)
+                found[name] = place
+        return found

@@ -1,0 +1,160 @@
+"""What is left in a file whose recorder never closed it. rosbags needs the index at its end."""
+
+from __future__ import annotations
+
+import bz2
+import shutil
+import sqlite3
+import struct
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from io import SEEK_END, BufferedReader, BytesIO, FileIO
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from lz4.frame import LZ4FrameDecompressor
+
+from nmpc_ros.io.flight.mcap import MAGIC, Op
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+ROS1_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC = b"#ROSBAG V2.0\n", b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
+_LARGEST = 1 << 31  # bytes of a record
+_ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
+_UNPACKERS = {
+    b"zstd": zstd.ZstdDecompressor,
+    b"lz4": LZ4FrameDecompressor,
+    b"bz2": bz2.BZ2Decompressor,
+}
+
+
+class Raw(NamedTuple):
+    topic: str
+    kind: str
+    time: int  # ns, when it was recorded
+    data: bytes
+
+
+class _Written(BufferedReader):
+    """Without the zeros that a disk may have left in place of the lost end."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(FileIO(path))
+        self.end = self.seek(0, SEEK_END)
+        while self.end:
+            start = self.seek(max(self.end - 65536, 0))
+            self.end = start + len(super().read(self.end - start).rstrip(b"\0"))
+            if self.end > start:
+                break
+
+    def read(self, size: int | None = -1) -> bytes:
+        return super().read(max(min(size or 0, self.end - self.tell()), 0))
+
+
+def unpack_message(data: bytes) -> bytes:
+    return zstd.decompress(data) if data[:4] == ZSTD_MAGIC else data
+
+
+def unpack_file(source: Path, target: Path) -> None:
+    """As far as it goes."""
+    with zstd.open(source, "rb") as packed, target.open("wb") as plain, suppress(EOFError):
+        while part := packed.read1(1 << 16):
+            plain.write(part)
+
+
+def salvage_mcap(path: Path) -> Iterator[Raw]:
+    kinds: dict[int, str] = {}
+    channels: dict[int, tuple[str, str]] = {}
+    with _Written(path) as file:
+        file.seek(len(MAGIC))
+        for op, body in _mcap_records(file):
+            number = int.from_bytes(body[:2], "little")
+            if op == Op.SCHEMA:
+                kinds[number] = _sized(BytesIO(body[2:])).decode()
+            elif op == Op.CHANNEL:
+                kind = kinds.get(int.from_bytes(body[2:4], "little"), "")
+                channels[number] = _sized(BytesIO(body[4:])).decode(), kind
+            elif op == Op.MESSAGE and number in channels:
+                yield Raw(*channels[number], struct.unpack_from("<Q", body, 6)[0], body[22:])
+
+
+def _mcap_records(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    while len(heading := file.read(9)) == 9 and heading[0] != Op.FOOTER:
+        op, size = struct.unpack("<BQ", heading)
+        body = file.read(min(size, _LARGEST))
+        if op == Op.CHUNK and len(body) > 48:
+            rest, (check,) = BytesIO(body[28:]), struct.unpack_from("<I", body, 24)
+            inside = _unpacked(_sized(rest), rest.read()[8:])
+            if len(body) == size and check and zlib.crc32(inside) != check:
+                raise ValueError("a chunk's checksum is wrong")
+            yield from _mcap_records(BytesIO(inside))
+        elif len(body) == size:
+            yield op, body
+
+
+def salvage_ros1(path: Path) -> Iterator[Raw]:
+    connections: dict[bytes, tuple[str, str]] = {}
+    with _Written(path) as file:
+        file.seek(len(ROS1_MAGIC))
+        for fields, body in _ros1_records(file):
+            if fields[b"op"] == _ROS1_CONNECTION:
+                kind = _ros1_fields(body)[b"type"].decode().replace("/", "/msg/")
+                connections[fields[b"conn"]] = fields[b"topic"].decode(), kind
+            elif fields[b"op"] == _ROS1_MESSAGE and fields[b"conn"] in connections:
+                whole, nanoseconds = struct.unpack("<II", fields[b"time"])
+                yield Raw(*connections[fields[b"conn"]], whole * 10**9 + nanoseconds, body)
+
+
+def _ros1_records(file: BinaryIO) -> Iterator[tuple[dict[bytes, bytes], bytes]]:
+    while b"op" in (fields := _ros1_fields(_sized(file))) and len(heading := file.read(4)) == 4:
+        size = int.from_bytes(heading, "little")
+        if fields[b"op"] == _ROS1_CHUNK:  # one that is still open has the size 0
+            body = file.read(min(size or _LARGEST, _LARGEST))
+            yield from _ros1_records(BytesIO(_unpacked(fields[b"compression"], body)))
+        elif len(body := file.read(min(size, _LARGEST))) == size:
+            yield fields, body
+
+
+def _ros1_fields(header: bytes) -> dict[bytes, bytes]:
+    stream = BytesIO(header)
+    return dict(field.partition(b"=")[::2] for field in iter(lambda: _sized(stream), b""))
+
+
+def mend_sqlite(source: Path, target: Path) -> None:
+    """A copy that takes in the write-ahead log, with any lost pages left blank."""
+    for suffix in ("", "-wal", "-journal"):
+        if (part := Path(f"{source}{suffix}")).is_file():
+            shutil.copyfile(part, f"{target}{suffix}")
+    with _Written(target) as written, target.open("r+b") as file:
+        page, pages = struct.unpack(">16xH10xI", file.read(32))
+        page, size = 65536 if page == 1 else page, target.stat().st_size
+        size = written.end if size - written.end > page else size
+        file.truncate(size - size % page)  # half a page would pass for a whole one
+        file.truncate(max(size - size % page, min(page * pages, 4 * size + _LARGEST)))
+
+
+def salvage_sqlite(path: Path) -> Iterator[Raw]:
+    with closing(sqlite3.connect(path)) as base:
+        topics = {row[0]: row[1:] for row in base.execute("SELECT id, name, type FROM topics")}
+        with suppress(sqlite3.DatabaseError):  # at the first lost page
+            for topic, time, data in base.execute("SELECT topic_id, timestamp, data FROM messages"):
+                yield Raw(topics[topic][0], topics[topic][1], time, data)
+
+
+def _sized(stream: BinaryIO) -> bytes:
+    return stream.read(min(int.from_bytes(stream.read(4), "little"), _LARGEST))
+
+
+def _unpacked(method: bytes, data: bytes) -> bytes:
+    if method in (b"", b"none"):
+        return data
+    unpacker, parts = _UNPACKERS[method](), []
+    with suppress(zstd.ZstdError, RuntimeError, OSError, EOFError):  # at the cut
+        for start in range(0, len(data), 4096):
+            parts.append(unpacker.decompress(data[start : start + 4096]))
+    return b"".join(parts)

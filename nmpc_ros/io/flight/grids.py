@@ -1,0 +1,54 @@
+"""The rolling grid as its changes, which take a hundredth of the room."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nmpc_ros.core.arrays import Bytes
+from nmpc_ros.perception.occupancy import UNSEEN, Occupancy
+
+_WORD = 8  # cells that are compared, and kept, together
+
+
+class GridChange(NamedTuple):
+    shape: tuple[int, int]
+    place: tuple[float, float, float, float]  # resolution, x, y and yaw
+    words: np.ndarray  # which ones differ
+    values: np.ndarray
+
+    @classmethod
+    def between(cls, old: Occupancy | None, new: Occupancy) -> GridChange:
+        shape, place = new.cells.shape, new[1:]
+        before, after = _words(_carried(old, shape, place)), _words(new.cells)
+        words = np.flatnonzero(before != after)
+        return cls((shape[0], shape[1]), place, words.astype(np.int32), after[words])
+
+    def applied_to(self, old: Occupancy | None) -> Occupancy:
+        words = _words(_carried(old, self.shape, self.place)).copy()
+        words[self.words] = self.values
+        cells = words.view(np.int8)[: self.shape[0] * self.shape[1]].reshape(self.shape)
+        return Occupancy(cells, *self.place)
+
+
+def _words(cells: Bytes) -> np.ndarray:
+    spare = -cells.size % _WORD
+    return (np.pad(cells.ravel(), (0, spare)) if spare else cells.ravel()).view("<i8")
+
+
+def _carried(old: Occupancy | None, shape: tuple[int, ...], place: tuple[float, ...]) -> Bytes:
+    """What the old grid held of a new window."""
+    if old is not None and (old.cells.shape, old[1:]) == (shape, place):
+        return old.cells
+    cells = np.full(shape, UNSEEN, np.int8)
+    if old is not None and (old.cells.shape, old.resolution) == (shape, place[0]):
+        up, across = round((place[2] - old.y) / place[0]), round((place[1] - old.x) / place[0])
+
+        def kept(by: int, size: int) -> slice:
+            return slice(max(by, 0), max(size + min(by, 0), 0))
+
+        rows, columns = shape
+        shared = old.cells[kept(up, rows), kept(across, columns)]
+        cells[kept(-up, rows), kept(-across, columns)] = shared
+    return cells

@@ -1,0 +1,150 @@
+"""All that the controller knows of the world, and how near the body is to it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nmpc_ros.core.arrays import Array, Matrix, Vector
+from nmpc_ros.core.kernels.loops import bind
+from nmpc_ros.core.kernels.struct import Struct
+from nmpc_ros.core.memory import Remembering
+from nmpc_ros.navigation.chart import SIZE, Chart, cells_round, centre_of, drop_mark, mark_at
+from nmpc_ros.navigation.clearance import Clearance
+from nmpc_ros.navigation.probe import Probe, begin_probing, make_probe, meets_unseen
+from nmpc_ros.navigation.shape import Shape, nearest_to, set_shape
+from nmpc_ros.perception.view import View
+from nmpc_ros.robots.body import Body
+
+
+class Survey(NamedTuple):
+    gaps: Array  # by pose, to the grid's obstacles
+    unseen_from: int  # the first pose that covers unseen space; their number if none does
+    unseen: tuple[float, float]  # a point of that
+
+
+class _Query(Struct):
+    probe: Probe
+    poses: Matrix
+    gaps: Vector
+    room: float  # round the origin, that is trodden as well
+
+
+class Surroundings(Remembering):
+    _remembered = "chart _has_stood"
+    body: Body
+    margin: float  # as asked, but at least a cell of the grid
+
+    def __init__(self, step: float, body: Body, margin: float) -> None:
+        self.chart, self.clearance, self.shape = Chart(), Clearance(step), Shape()
+        self.probe = make_probe(self.chart.cells, self.shape, self.clearance)
+        self._query = _Query(probe=self.probe)
+        self._survey, self._tread = bind(_survey, self._query), bind(_tread, self._query)
+        self.body, self._margin = body, margin
+        self.clear()
+
+    @property
+    def size(self) -> float:
+        """The robot's half width with its margin: the unit of the distances that matter to it."""
+        return self.body.half_width + self.margin
+
+    @property
+    def comfort(self) -> float:
+        """Beyond the margin: a way keeps so much more where there is room."""
+        return self.body.half_width
+
+    def tune(self, body: Body, margin: float) -> None:
+        self.body, self._margin, grid = body, margin, self.chart.grid
+        self._set_scale(grid.resolution if grid else 0.0)
+        set_shape(self.shape, body)
+        self.clearance.set_body(body, far=body.reach + 2 * margin + 0.5)
+
+    def clear(self) -> None:
+        self.clearance.set_obstacles(0.0, [])
+        self.chart.set_ellipses(self.clearance.standing_ellipses)
+        self.chart.clear()
+        self.avoidance, self._has_stood = "ellipse", False
+        self.tune(self.body, self._margin)
+
+    def forget_the_ground(self) -> None:
+        """After a jump in pose, all that was kept is in the wrong place."""
+        self.chart.forget_the_unseen()
+        self.chart.forget_the_trodden()
+        self._has_stood = False
+
+    def take(self, view: View) -> None:
+        self.clearance.set_obstacles(view.stamp, view.obstacles)
+        self.chart.set_ellipses(self.clearance.standing_ellipses)
+        self.avoidance = view.avoidance
+        if view.grid is None and self.chart.grid is not None:
+            self.chart.clear()
+        elif view.grid is not self.chart.grid and view.grid is not None:
+            self._has_stood = self._has_stood and self.chart.grid is not None
+            if self.chart.grid is None or self.chart.grid.resolution != view.grid.resolution:
+                self._set_scale(view.grid.resolution)
+            self.chart.take(view.grid)
+
+    def stand_at(self, pose: Array) -> None:
+        """Where the robot has stood is free, and so is the room to turn in where it starts."""
+        self.chart.centre_on(*pose.tolist()[:2])
+        if self.chart.grid is not None:
+            self.probe.pose[:] = pose
+            self._query.room = 0.0 if self._has_stood else self.body.reach + self.margin
+            self._tread.run()
+            self._has_stood = True
+
+    def survey(self, poses: Array, far: float, *, heeds_ellipses: bool = False) -> Survey:
+        """Gaps beyond `far` are given as that."""
+        query, probe = self._query, self.probe
+        query.poses, query.gaps = np.ascontiguousarray(poses), np.empty(len(poses))
+        begin_probing(probe, far, heeds_ellipses=heeds_ellipses)
+        first = self._survey.run()
+        return Survey(query.gaps, first, (probe.unseen_x, probe.unseen_y))
+
+    def standing(self, poses: Array, far: float) -> Survey:
+        """The same, with the gaps to all that stands still."""
+        return self.survey(poses, far, heeds_ellipses=True)
+
+    def covers_unseen(self, x: float, y: float, yaw: float) -> bool:
+        self.probe.pose[:] = x, y, yaw
+        begin_probing(self.probe, 0.0, heeds_ellipses=False)
+        return bool(self.probe.measure.run())
+
+    def is_unseen(self, x: float, y: float) -> bool:
+        if self.chart.grid is None or math.isnan(x):
+            return False
+        cell, left, bottom = self.chart.placement
+        i, j = math.floor(x / cell) - left, math.floor(y / cell) - bottom
+        return 0 <= i < SIZE and 0 <= j < SIZE and bool(self.chart.cells.unseen[j, i])
+
+    def _set_scale(self, resolution: float) -> None:
+        body, self.margin = self.body, max(self._margin, resolution)
+        cell = resolution or min(max(self.size / 7, 0.005), max(0.05, self.size / 14))
+        self.chart.set_scale(cell, body.reach + self.margin + self.comfort + cell)
+
+
+def _survey(query: _Query) -> int:
+    first = query.gaps.size
+    for k in range(query.gaps.size):
+        if meets_unseen(query.probe, query.poses[k, 0], query.poses[k, 1], query.poses[k, 2]):
+            first = k
+        query.gaps[k] = query.probe.gap
+    return first
+
+
+def _tread(query: _Query) -> int:
+    cells, shape, (x, y, yaw) = query.probe.cells, query.probe.shape, query.probe.pose
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    left, right, bottom, top = cells_round(cells, x, y, max(query.room, shape.reach))
+    for j in range(bottom, top):
+        for i in range(left, right):
+            cx, cy = mark_at(cells, i, j) if cells.marks[j, i] else centre_of(cells, i, j)
+            dx, dy = cx - x, cy - y
+            gap = nearest_to(shape, cos * dx + sin * dy, cos * dy - sin * dx)[0]
+            if gap < 0.0 or dx * dx + dy * dy < query.room**2:
+                cells.unseen[j, i] = 0
+            if gap < -cells.cell and cells.marks[j, i]:  # nothing can be so deep in the body
+                drop_mark(cells, i, j)
+    return 0

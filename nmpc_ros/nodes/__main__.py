@@ -1,5 +1,0 @@
-import sys
-
-from nmpc_ros.nodes.main import run
-
-sys.exit(run(sys.argv.pop(1)))

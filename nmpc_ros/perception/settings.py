@@ -1,0 +1,108 @@
+"""The obstacle node's parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.settings.declare import setting
+from nmpc_ros.perception.ellipse import AVOIDANCE_MODES, MOST_OBSTACLES, Ellipse, check_ellipse
+from nmpc_ros.robots.body import Body
+
+_HEIGHT = {"within": (-10, 10)}
+
+
+@dataclass(frozen=True)
+class ObstacleSettings:
+    avoidance: str = setting(
+        "ellipse", "", "Constraints or potential fields", choices=AVOIDANCE_MODES
+    )
+    ellipses: tuple[float, ...] = setting(
+        (),
+        "m, rad",
+        "Fixed obstacles at their physical size; a and b are semi-axes",
+        columns=("x", "y", "a", "b", "yaw"),
+        rows=MOST_OBSTACLES,
+        within=(-1e7, 1e7),
+    )
+    sensing_range: float = setting(
+        10.0, "m", "From the robot's centre to an obstacle's edge", within=(0.1, 1000)
+    )
+    resolution: float = setting(
+        0.05,
+        "m",
+        "Of the grid. A scenario halves it for a small robot and doubles it for a large one",
+        within=(0.01, 0.5),
+        live=False,
+    )
+    fade_distance: float = setting(
+        10.0, "m", "After driving so far, what it has not seen again is unseen", within=(0.1, 1e6)
+    )
+
+    scan_topics: str = setting("scan", "", "Lasers, with spaces between the names", live=False)
+    cloud_topics: str = setting("", "", "Point clouds, likewise", live=False)
+    map_topics: str = setting("", "", "Maps and keep-out masks: 65 and up is solid", live=False)
+    costmap_topics: str = setting("", "", "Costmaps: only 100 is solid", live=False)
+    scan_timeout: float = setting(
+        0.25, "s", "An older scan or cloud stops the robot", within=(0.02, 60)
+    )
+    costmap_timeout: float = setting(
+        5.0, "s", "So does an older costmap; 0 for no limit", within=(0, 3600)
+    )
+    scan_zero_is_free: bool = setting(False, "", "The laser sends 0 for no return")
+    scan_memory: float = setting(
+        5.0, "s", "For which `obstacles` shows what is no longer in view", within=(0, 600)
+    )
+    ignore_within: float = setting(
+        0.0, "m", "Nearer returns are the robot's own body", within=(0, 10)
+    )
+    min_height: float = setting(0.08, "m", "A cloud's lower points are the floor", **_HEIGHT)
+    max_height: float = setting(1.5, "m", "The robot passes under its higher ones", **_HEIGHT)
+    sensor_frame: str = setting(
+        "", "", "Sensors' frames that tf2 does not know, with spaces between"
+    )
+    sensor_pose: tuple[float, ...] = setting(
+        (),
+        "m, rad",
+        "Each of those on the body; its origin if left out",
+        rows=8,
+        columns=("x", "y", "yaw"),
+        within=(-100, 100),
+    )
+    sensor_pose_3d: tuple[float, ...] = setting(
+        (),
+        "m, rad",
+        "Instead, where one is raised, tilted or upside down; as a URDF's origin",
+        rows=8,
+        columns=("x", "y", "z", "roll", "pitch", "yaw"),
+        within=(-100, 100),
+    )
+    rate: float = setting(20.0, "Hz", "Of the `obstacles` topic", within=(1, 200), live=False)
+    frame: str = setting("odom", "", "The frame of odometry and obstacles", live=False)
+
+    def __post_init__(self) -> None:
+        for number, ellipse in enumerate(self.fixed, start=1):
+            check_ellipse(ellipse, f"ellipse {number} of ellipses")
+        if self.min_height >= self.max_height:
+            raise InputError(f"min_height must be below max_height ({self.max_height:g} m)")
+        if self.sensor_pose and self.sensor_pose_3d:
+            raise InputError("give the sensors by sensor_pose or by sensor_pose_3d, not by both")
+
+    @property
+    def sensors(self) -> dict[str, tuple[float, ...]]:
+        """The six numbers of each frame in `sensor_frame`."""
+        flat, full = self.sensor_pose, self.sensor_pose_3d
+        poses = [(*flat[i : i + 2], 0.0, 0.0, 0.0, flat[i + 2]) for i in range(0, len(flat), 3)]
+        poses += [full[i : i + 6] for i in range(0, len(full), 6)]
+        names = [name.lstrip("/") for name in self.sensor_frame.replace(",", " ").split()]
+        return dict.fromkeys(names, (0.0,) * 6) | dict(zip(names, poses, strict=False))
+
+    @cached_property
+    def fixed(self) -> list[Ellipse]:
+        return [Ellipse(*self.ellipses[i : i + 5]) for i in range(0, len(self.ellipses), 5)]
+
+
+def resolution_for(body: Body) -> float:
+    """Five to twenty-four cells across the body."""
+    return 0.025 if body.half_width < 0.12 else 0.05 if body.half_width < 0.6 else 0.1

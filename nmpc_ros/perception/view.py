@@ -1,0 +1,17 @@
+"""What the world tells the controller."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from nmpc_ros.perception.ellipse import Obstacle
+from nmpc_ros.perception.occupancy import Occupancy
+
+
+class View(NamedTuple):
+    stamp: float
+    obstacles: Sequence[Obstacle] = ()  # the given ones and the movers
+    grid: Occupancy | None = None  # the same object for as long as it has not changed
+    avoidance: str = "ellipse"  # of the grid's obstacles
+    fault: str = ""  # why none of it is to be trusted, so that the robot must stop

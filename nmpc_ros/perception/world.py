@@ -1,0 +1,113 @@
+"""The one world that every source writes into. It is the obstacle node without ROS."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from typing import TYPE_CHECKING
+
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.perception.ellipse import MOST_OBSTACLES, Ellipse, Obstacle
+from nmpc_ros.perception.given import Given
+from nmpc_ros.perception.occupancy import OCCUPIED, Occupancy
+from nmpc_ros.perception.outlines import outlines
+from nmpc_ros.perception.scan import Scan
+from nmpc_ros.perception.settings import ObstacleSettings
+from nmpc_ros.perception.trail import Trail
+from nmpc_ros.perception.view import View
+from nmpc_ros.perception.watchdogs import Watchdogs
+from nmpc_ros.robots.odometry import Odometry
+
+if TYPE_CHECKING:
+    from nmpc_ros.perception.sensed import Sensed
+
+OLDEST = 0.5  # s between a scan and the present, or the odometry that places it
+_LETHAL = 100
+
+
+class World:
+    """A source is of the kind scan, cloud, map or costmap."""
+
+    def __init__(self, settings: ObstacleSettings) -> None:
+        self.settings = settings
+        self._new_ids = count(MOST_OBSTACLES)  # fixed obstacles have the ids below
+        self.given, self._watchdogs, self._trail = Given(self._new_ids), Watchdogs(), Trail()
+        self._sensed: Sensed | None = None
+
+    def expect(self, source: str, kind: str) -> Sensed:
+        """From now on its silence is a fault."""
+        self._watchdogs.expect(source, kind)
+        if self._sensed is None:
+            from nmpc_ros.perception.sensed import Sensed  # needs numba, which is slow to load
+
+            self._sensed = Sensed(self.settings, self._new_ids)
+        return self._sensed
+
+    @contextmanager
+    def reading(self, source: str, kind: str) -> Iterator[None]:
+        """An error in reading its message counts against the source."""
+        self.expect(source, kind)
+        try:
+            yield
+        except InputError as error:
+            self._watchdogs.refuse(source, str(error))
+            raise
+
+    def add_odometry(self, odometry: Odometry) -> None:
+        has_jumped = self._trail.add(odometry)
+        if self._sensed:
+            if has_jumped:
+                self._sensed.forget()
+            self._sensed.catch_up(self._trail, self.settings)
+
+    def add_scan(self, source: str, scan: Scan, now: float, kind: str = "scan") -> None:
+        """From a laser or a cloud. One that is no newer than the source's last is ignored."""
+        sensed, dogs = self.expect(source, kind), self._watchdogs
+        if abs(now - scan.end) > OLDEST:
+            dogs.refuse(source, f"it is stamped {scan.end - now:+.1f} s from now: check the clocks")
+        elif (scan.is_hit & (scan.ranges < self.settings.ignore_within)).all():
+            dogs.refuse(source, f"the {kind} holds no valid range")
+        elif scan.end - self._trail.stamp > OLDEST:
+            dogs.refuse(source, "it cannot be placed, for want of a message on odom")
+        elif dogs.is_news(source, scan.stamp):
+            dogs.hear(source, scan.stamp, now)
+            sensed.add_scan(source, scan)
+            sensed.catch_up(self._trail, self.settings)
+
+    def add_map(self, source: str, grid: Occupancy, arrived: float, kind: str = "map") -> None:
+        """A map may be a keep-out mask. It replaces the source's last."""
+        self.expect(source, kind).add_map(source, grid, _LETHAL if kind == "costmap" else OCCUPIED)
+        self._watchdogs.hear(source, arrived, arrived)
+
+    def clear(self, centre: tuple[float, float], reach: float, *, is_outside: bool = False) -> None:
+        """Forget what sensors have shown to stand in a square, until they show it again."""
+        if self._sensed:
+            self._sensed.clear(centre, reach, is_outside)
+
+    def rewind(self, seconds: float) -> None:
+        """After the clock has jumped back by so much."""
+        self._trail = Trail()
+        self._watchdogs.rewind(lasting="map")
+        self.given.rewind(seconds)
+        if self._sensed:
+            self._sensed.forget()
+
+    def view(self, now: float) -> View:
+        settings, sensed, grid = self.settings, self._sensed, None
+        ellipses = self.given.in_sight(now, self._trail.position, settings)
+        if sensed:
+            sensed.catch_up(self._trail, settings)
+            ellipses |= sensed.movers.at(now)
+            grid = sensed.occupancy(self._watchdogs.has_range_sensor)
+        obstacles = [Obstacle(*entry, settings.avoidance) for entry in ellipses.items()]
+        timeouts = dict.fromkeys(("scan", "cloud"), settings.scan_timeout)
+        fault = self._watchdogs.fault(now, timeouts | {"costmap": settings.costmap_timeout})
+        return View(now, obstacles, grid, settings.avoidance, fault)
+
+    def outlines(self, now: float) -> list[Ellipse]:
+        """Of what stands in the grid and has been in view within `scan_memory`."""
+        if not (self._sensed and self._trail.position):
+            return []
+        since = now - max(self.settings.scan_memory, self.settings.scan_timeout)
+        return outlines(self._sensed.seen_since(since), self._trail.position)

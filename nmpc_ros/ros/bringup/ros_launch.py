@@ -1,0 +1,86 @@
+"""The graph as a launch description, for `ros2 launch`."""
+
+from __future__ import annotations
+
+import atexit
+import posixpath
+import re
+import shlex
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchDescription, Substitution
+from launch.actions import ExecuteProcess, Shutdown
+from launch_ros.actions import Node
+
+from nmpc_ros.core.settings.files import write_parameter_file
+from nmpc_ros.ros.bringup.apart import call_apart
+from nmpc_ros.ros.bringup.arguments import ARGUMENTS
+from nmpc_ros.ros.bringup.launch_scope import scoped_description
+from nmpc_ros.ros.bringup.process import Process
+from nmpc_ros.ros.bringup.tether import tether_words
+
+
+def launch_description(scenario: str) -> LaunchDescription:
+    def start(context: Any) -> list[ExecuteProcess]:
+        arguments = {name: context.launch_configurations[name] for name in ARGUMENTS}
+        pushed = context.launch_configurations.get("ros_namespace", "")
+        arguments["namespace"] = posixpath.join(pushed, arguments["namespace"])
+        processes = call_apart("nmpc_ros.ros.bringup.graph", "describe", scenario, arguments)
+        return [_action(process) for process in processes]
+
+    return scoped_description({name: ("", text) for name, text in ARGUMENTS.items()}, start)
+
+
+class Tether(Substitution):
+    """A prefix that ends a process with the launch, which forgets it if a later action fails."""
+
+    def __init__(self, executable: str) -> None:
+        super().__init__()
+        self._executable = executable
+
+    def perform(self, context: Any) -> str:
+        given = context.launch_configurations  # a prefix would otherwise replace --launch-prefix
+        is_wanted = re.match(given.get("launch-prefix-filter", ""), self._executable)
+        return f"{shlex.join(tether_words())} {given.get('launch-prefix', '') if is_wanted else ''}"
+
+
+def lasting_folder() -> Path:
+    """It is removed when the launch ends."""
+    folder = tempfile.mkdtemp(prefix="nmpc_ros-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def parameter_file(sections: dict[str, dict[str, Any]]) -> str:
+    """Launch itself can give a process only one node's parameters."""
+    write_parameter_file(file := lasting_folder() / "parameters.yaml", sections)
+    return str(file)
+
+
+def _action(process: Process) -> ExecuteProcess:
+    def on_exit(event: Any, context: Any) -> list[Any]:
+        if context.is_shutdown or not process.ends_launch:
+            return []
+        if event.returncode:  # only an exception gives `ros2 launch` a failing exit status
+            raise RuntimeError(f"{process.name} ended with status {event.returncode}")
+        return [Shutdown(reason=f"{process.name} has finished")]
+
+    shared = {"output": "screen", "on_exit": on_exit, "additional_env": process.environment}
+    shared["prefix"] = [Tether(process.executable)]
+    if not process.is_node:
+        return ExecuteProcess(
+            cmd=[process.program, *process.arguments], name=process.name, **shared
+        )
+    return Node(
+        package=process.package or "nmpc_ros",
+        executable=process.executable,
+        name=None if process.companion else process.name,  # it would rename both
+        namespace=process.namespace,
+        parameters=[parameter_file(process.sections) if process.companion else process.parameters],
+        arguments=process.arguments,
+        remappings=process.remappings,
+        **shared,
+    )

@@ -1,0 +1,261 @@
+"""The lifecycle node `nmpc_controller`."""
+
+from __future__ import annotations
+
+import math
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from typing import Any
+
+from lifecycle_msgs.srv import ChangeState
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+
+from nmpc_ros.control.controller import Controller
+from nmpc_ros.control.kinds import make_controller
+from nmpc_ros.control.settings import ControllerSettings, default_settings
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.navigation.mode import Mode
+from nmpc_ros.ros.nodes.base import STEADY
+from nmpc_ros.ros.nodes.collector import collect_if_due, hold_collector
+from nmpc_ros.ros.nodes.companion import Companion
+from nmpc_ros.ros.nodes.control_loop import ControlLoop
+from nmpc_ros.ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics
+from nmpc_ros.ros.nodes.interrupt import Interrupt
+from nmpc_ros.ros.nodes.lockstep import ClockHold
+from nmpc_ros.ros.nodes.main import TOGETHER
+from nmpc_ros.ros.nodes.obstacles import ObstacleNode
+from nmpc_ros.ros.nodes.robot_loop import RobotLoop
+from nmpc_ros.ros.nodes.scheduling import claim_processor
+from nmpc_ros.ros.nodes.system_loop import SystemLoop
+from nmpc_ros.ros.nodes.tunable import NODE_OPTIONS, TunableNode
+
+_SUCCESS = TransitionCallbackReturn.SUCCESS
+_LEVELS = {
+    Mode.WAITING: WARN,
+    Mode.COASTING: WARN,
+    Mode.MISSED: WARN,
+    Mode.STALLED: WARN,
+    Mode.STOPPED: ERROR,
+}
+_REPORT_PERIOD = 0.08  # s, the least between two reports of the same state
+_TIMING_PERIOD = 1.0  # s, the same for sorting the cycles' times
+
+
+class ControllerNode(LifecycleNode, TunableNode):
+    settings: ControllerSettings
+    always_holds_clock = False  # only while active: compiling may take minutes
+
+    def __init__(
+        self,
+        name: str = "nmpc_controller",
+        defaults: Callable[[Mapping[str, object]], ControllerSettings] = default_settings,
+        companion: Companion | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(name, **NODE_OPTIONS, **options)
+        self.declare_settings(defaults)
+        self._refuse_invalid_transitions()
+        self._companion = companion
+        self._loop: ControlLoop | None = None
+        self._cycle_timer: Any = None
+        self._while_active = ExitStack()
+        self._fault = ""  # why the node is not active, where that was not asked for
+        self._last_report = self._last_timing = -math.inf
+        self._timing: dict[str, float] = {}
+        self._last_mode: Mode | None = None
+        self._diagnostics = Diagnostics(self)
+        self.create_timer(1.0, self._on_second, clock=STEADY)
+        self._offer_recordings()
+
+    def start(self) -> None:
+        if self._companion:
+            self._companion.start()
+        if self.settings.autostart:
+            if self.trigger_configure() == _SUCCESS:
+                self.trigger_activate()
+            else:
+                self.exit_status = 2
+
+    def finish(self) -> None:
+        self._release()
+        if self._companion:
+            self._companion.stop()
+
+    def destroy_node(self) -> None:
+        # rclpy forgets it, so the node and its DDS participant would live on until collected.
+        self._state_machine.destroy_when_not_in_use()
+        super().destroy_node()
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        started = time.perf_counter()
+        try:
+            with Interrupt.exiting_at_once():
+                controller = make_controller(self.settings, real_time=not self.uses_sim_time)
+                self._loop = self._make_loop(controller)
+        except Exception as error:  # rclpy would swallow it without a word
+            self._record_fault("cannot configure", error)
+            return TransitionCallbackReturn.FAILURE
+        self._fault = ""
+        self.get_logger().info(f"configured in {time.perf_counter() - started:.1f} s")
+        return _SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if self._loop is None:
+            return TransitionCallbackReturn.FAILURE
+        self._loop.start()
+        self._loop.warn(
+            "processor",
+            claim_processor(self._while_active, self.settings.priority, self.settings.cpus),
+        )
+        self._fault, self._last_mode = "", None
+        self._cycle_timer = self.create_timer(self.settings.period, self._loop.on_timer)
+        if self.uses_sim_time:
+            self._while_active.callback(ClockHold(self).close)
+        hold_collector(self._while_active)
+        return _SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._halt()
+        self._report_standby()
+        return _SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._release()
+        return _SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def check_fixed(self, name: str) -> None:
+        if name in ("robot", "autostart"):
+            super().check_fixed(name)
+        if self._loop is not None:
+            raise InputError(f"{name} is not live: deactivate and clean up, set it, then configure")
+
+    def retune(self, names: set[str]) -> None:
+        if self._loop is not None:
+            self._loop.tune(self.settings, names)
+
+    def _make_loop(self, controller: Any) -> ControlLoop:
+        if isinstance(controller, Controller):
+            return RobotLoop(self, controller, self._cycle, self._companion)
+        return SystemLoop(self, controller, self._cycle)
+
+    def _refuse_invalid_transitions(self) -> None:
+        """Before Kilted, rclpy raises out of the service for one that is asked for by id."""
+        service = next(s for s in self.services if s.srv_type is ChangeState)
+        change_state = service.callback
+
+        def checked(request: Any, response: Any) -> Any:
+            wanted, possible = request.transition, self._state_machine.available_transitions
+            if wanted.label or any(wanted.id == transition[0] for transition in possible):
+                return change_state(request, response)
+            state = self._state_machine.current_state[1]
+            self.get_logger().warning(f"refused: no transition {wanted.id} leads from {state}")
+            return response
+
+        service.callback = checked
+
+    def _offer_recordings(self) -> None:
+        try:
+            from std_srvs.srv import Trigger
+        except ImportError:
+            self.get_logger().warning("without std_srvs, there is no service `save_flight`")
+        else:
+            self.create_service(Trigger, "~/save_flight", self._on_save_flight)
+
+    def _on_save_flight(self, request: Any, response: Any) -> Any:
+        try:
+            if self._loop is None:
+                raise InputError("the controller is not configured")
+            response.message = str(self._loop.flight_recorder.save("asked", "it was asked for"))
+            response.success = True
+        except InputError as error:
+            response.message = f"no flight recording: {error}"
+        return response
+
+    def _on_second(self) -> None:
+        if self._loop is not None:  # its cycles may have ended with the fault
+            self._loop.flight_recorder.save_if_due(self.now())
+        self._report_standby()
+
+    def _cycle(self) -> None:
+        if self._loop is None or self._cycle_timer is None:
+            return
+        try:
+            self._loop.cycle()
+            self._report(self._loop)
+            collect_if_due()
+        except Exception as error:  # whatever it was, the robot must not drive on
+            self.trigger_deactivate()
+            self._record_fault("deactivated after an error", error)
+            self._loop.flight_recorder.note_error(self.now(), self._fault)
+
+    def _halt(self) -> None:
+        if self._cycle_timer is not None:
+            self.destroy_timer(self._cycle_timer)
+            self._cycle_timer = None
+        if self._loop is not None:
+            self._loop.stop()
+        self._while_active.close()
+
+    def _release(self) -> None:
+        self._halt()
+        if self._loop is not None:
+            self._loop.close()
+            self._loop = None
+
+    def _record_fault(self, what: str, error: Exception) -> None:
+        self._fault = f"{what}: {error}"
+        details = "" if isinstance(error, InputError) else f"\n{traceback.format_exc()}"
+        self.get_logger().error(self._fault + details)
+        self._report_standby()
+
+    def _report_standby(self) -> None:
+        collect_if_due()  # no cycle does it while the clock stands
+        if self._cycle_timer is None:
+            state = "unconfigured" if self._loop is None else "inactive"
+            values = {"state": state, "reason": self._fault}
+            self._diagnostics.publish(ERROR if self._fault else OK, self._fault or state, values)
+
+    def _report(self, loop: ControlLoop) -> None:
+        now, controller = self.now(), loop.controller
+        health = controller.health
+        health = health._replace(
+            reason="; ".join(filter(None, [health.reason, *loop.warnings.values()]))
+        )
+        level = _LEVELS.get(health.mode, WARN if loop.warnings else OK)
+        if health.mode is not self._last_mode:
+            self._last_mode, self._last_timing = health.mode, -math.inf
+            if level == OK:
+                self.get_logger().info(health.headline)
+            else:
+                self.get_logger().warning(health.headline)
+        elif 0 <= now - self._last_report < _REPORT_PERIOD:
+            return
+        if not self._diagnostics.is_heard:
+            return
+        self._last_report = now
+        if not 0 <= now - self._last_timing < _TIMING_PERIOD:
+            self._last_timing = now
+            self._timing = {
+                f"timing_us.{phase}.{name}": value
+                for phase, statistics in controller.timing.summary_us().items()
+                for name, value in statistics.items()
+            }
+        values = {
+            "state": health.mode.value,
+            "reason": health.reason,
+            "failures": health.failures,
+            **controller.figures(),
+            "missed_deadlines": loop.missed_deadlines,
+            "preparation_us": round(health.preparation_us, 1),
+            "feedback_us": round(health.feedback_us, 1),
+            **self._timing,
+        }
+        self._diagnostics.publish(level, health.headline, values)
+
+
+def make_node(arguments: list[str]) -> ControllerNode:
+    return ControllerNode(companion=Companion(ObstacleNode()) if TOGETHER in arguments else None)

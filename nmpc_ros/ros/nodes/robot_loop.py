@@ -1,0 +1,195 @@
+"""A robot's own topics: goals, paths and obstacles in, and its way and plan out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import OccupancyGrid, Path
+from visualization_msgs.msg import MarkerArray
+
+from nmpc_ros.control.controller import Controller
+from nmpc_ros.control.settings import ControllerSettings
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.io.messages.cdr import Reader
+from nmpc_ros.io.messages.fields import read_goal
+from nmpc_ros.io.messages.placement import Placement
+from nmpc_ros.io.messages.routes import path_bytes, placed_route, read_path
+from nmpc_ros.navigation.route import Route
+from nmpc_ros.perception.view import View
+from nmpc_ros.perception.world import OLDEST
+from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.ros.nodes.base import LATCHED, BaseNode
+from nmpc_ros.ros.nodes.companion import Companion
+from nmpc_ros.ros.nodes.control_loop import ControlLoop
+from nmpc_ros.ros.nodes.frames import Frames
+from nmpc_ros.ros.nodes.odometry_feed import OdometryFeed
+from nmpc_ros.ros.nodes.sensors import OdometrySensor, Sensor
+from nmpc_ros.ros.nodes.views import ViewReceiver
+
+_PREDICTION_PERIOD = 0.08  # s
+_CHECK_PERIOD = 1.0  # s
+_MOST_SHOWN = 500  # poses of the reference
+_NO_POSES = np.empty((0, 4))
+_DRIFT = 0.03  # m or rad that a route's frame moves before the route is placed again
+
+
+class RobotLoop(ControlLoop):
+    controller: Controller
+
+    def __init__(
+        self,
+        node: BaseNode,
+        controller: Controller,
+        run_cycle: Callable[[], None],
+        companion: Companion | None = None,
+    ) -> None:
+        super().__init__(node, controller, run_cycle)
+        frame = controller.settings.frame
+        self._frames = Frames(node, frame, companion.node.frames if companion else None)
+        self._views, self._companion = ViewReceiver(frame), companion
+        self._handed: View | None = None
+        self._obstacles_topic = node.resolve_topic_name("obstacles")
+        self._last_prediction = self._last_check = math.nan
+        self._shown_way: object = None
+        self._floating: tuple[str, Route] | None = None  # a route in a frame that may drift
+        self._prediction = node.create_publisher(Path, "prediction", 1)
+        self._reference = node.create_publisher(Path, "reference", LATCHED)
+        if companion:
+            companion.node.sources.on_laser = self.flight_recorder.tape.lasers.append
+            self.flight_recorder.obstacle_settings = lambda: companion.node.settings
+        if not (companion and companion.node.speaks_on(self._obstacles_topic, frame)):
+            self._listen_for_views()
+        self._listen_for_routes()
+
+    def start(self) -> None:
+        super().start()
+        self._frames.forget()
+        self._views.forget_obstacles()
+        self._handed = None
+        self._last_prediction = self._last_check = math.nan
+
+    def tune(self, settings: ControllerSettings, names: set[str]) -> None:
+        self.controller.tune(settings)
+        if names & {"goal", "waypoints", "schedule"}:
+            self._set_route(settings.route)
+
+    def cycle(self) -> None:
+        companion = self._companion
+        if companion and (companion.node.view is not self._handed or companion.failure):
+            self._pass_on_view()
+        super().cycle()
+        now = self._last_cycle
+        self._show(now)
+        if companion and self._node.count_publishers(self._obstacles_topic) > 1:
+            self._listen_for_views()
+        if not now - self._last_check < _CHECK_PERIOD:
+            self._last_check = now
+            self.warn("cmd_vel", self._commands.mismatch())
+            self._follow_drift()
+
+    def close(self) -> None:
+        super().close()
+        for publisher in (self._prediction, self._reference):
+            self._node.destroy_publisher(publisher)
+        self._frames.close()
+
+    def _listen_to(self, sensor: Sensor) -> None:
+        if not isinstance(sensor, OdometrySensor):
+            super()._listen_to(sensor)
+            return
+        feed = OdometryFeed(
+            self._node,
+            self.controller.settings.frame,
+            partial(self._on_measurement, sensor.topic),
+            lambda error: self.warn(sensor.topic, str(error)),
+            is_urgent=self._is_triggered,
+        )
+        self._subscriptions.append(feed.subscription)
+
+    def _listen_for_views(self) -> None:
+        """From here on, a companion's come by the topics like anyone else's."""
+        self._companion = None
+        self._subscribe(OccupancyGrid, "grid", self._on_grid, LATCHED)
+        self._subscribe(MarkerArray, "obstacles", self._on_obstacles)
+
+    def _listen_for_routes(self) -> None:
+        self._take_orders(PoseStamped, "goal_pose", lambda m: self._go("goal_pose", *read_goal(m)))
+        self._take_orders(Path, "plan", self._on_plan, raw=True)
+
+    def _on_plan(self, data: bytes) -> None:
+        self._go("plan", *read_path(Reader(data), "plan"))
+
+    def _set_route(self, route: Route) -> None:
+        self.controller.set_route(route)
+        self._floating = None
+        for topic in ("goal_pose", "plan"):
+            self.warn(topic, "")
+
+    def _show(self, now: float) -> None:
+        controller, robot, frame = self.controller, self.controller.robot, self._frames.world
+        way, plan = controller.way, controller.plan
+        if way is not self._shown_way:
+            self._shown_way, poses = way, _NO_POSES
+            if way is not None:
+                shown = np.unique(np.linspace(0, len(way.arcs) - 1, _MOST_SHOWN).astype(int))
+                poses = np.insert(way.poses(way.arcs[shown]), 3, controller.goal_height, axis=1)
+            self._reference.publish(path_bytes(poses, frame, now))
+        if now - self._last_prediction < _PREDICTION_PERIOD:
+            return
+        self._last_prediction = now
+        if self._prediction.get_subscription_count():
+            poses, start = _NO_POSES, now
+            if (
+                plan is not None
+                and 0 <= now + controller.settings.delay - plan.start < _CHECK_PERIOD
+            ):
+                poses = np.column_stack([robot.poses(plan.states), robot.heights(plan.states)])
+                start = plan.start
+            self._prediction.publish(path_bytes(poses, frame, start, robot.problem.step))
+
+    def _observe(self, measurement: Odometry, body: str) -> None:
+        super()._observe(measurement, body)
+        self._frames.add(measurement, body)
+        self._commands.frame = self._frames.body
+
+    def _on_obstacles(self, message: MarkerArray) -> None:
+        self._views.take_obstacles(message, self._node.now())
+        self._pass_on_view()
+        self.warn("obstacles", "")
+
+    def _on_grid(self, message: OccupancyGrid) -> None:
+        self._views.take_grid(message)
+        self._pass_on_view()
+        self.warn("grid", "")
+
+    def _pass_on_view(self) -> None:
+        if self._companion is None:
+            self.controller.set_view(self._views.view(self.controller.settings.obstacle_timeout))
+            return
+        view, now = self._companion.node.view, self._node.now()
+        self._handed = view
+        if self._companion.failure:
+            self.controller.set_view(view._replace(stamp=now, fault=self._companion.failure))
+        elif view.stamp < now + OLDEST:  # or it is from before the clock jumped back
+            self.controller.set_view(view._replace(stamp=min(view.stamp, now)))
+
+    def _go(self, topic: str, frame: str, route: Route) -> None:
+        self._follow_drift()  # so that the old route and the new are compared in one frame
+        place = self._frames.locate(topic, frame, 0.0) if len(route.points) else Placement()
+        self._set_route(placed_route(route, place))
+        if not self._frames.is_ours(frame):
+            self._floating = frame, route
+
+    def _follow_drift(self) -> None:
+        if self._floating is not None and not self.controller.has_ended:
+            frame, route = self._floating
+            with suppress(InputError):  # it stays where it was last placed
+                place = self._frames.locate("the route", frame, 0.0)
+                placed = placed_route(route, place)
+                if not placed.is_like(self.controller.route, _DRIFT):
+                    self.controller.set_route(placed, is_update=True)

@@ -1,0 +1,132 @@
+"""The cycles of a replay, and its folder."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+import re
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nmpc_ros.control.controller import Controller
+from nmpc_ros.control.kinds import make_controller
+from nmpc_ros.control.system.controller import SystemController
+from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.io.runs.kinds import AnyRecording
+from nmpc_ros.io.runs.recording import Recording
+from nmpc_ros.io.runs.run_folder import save_run
+from nmpc_ros.io.runs.system_recording import SystemRecording
+from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.robots.reading import Reading
+from nmpc_ros.tools.replay.animation import WORRIES, Animation
+from nmpc_ros.tools.replay.source import Moment, Source
+
+FORMAT = 1
+
+
+class _Known(Recording):
+    """There is no truth, so the clearance is to what the controller knew."""
+
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller.settings, ())
+        self._controller = controller
+
+    def _clearance(self, truth: Odometry) -> float:
+        gap = self._controller.clearance()
+        return math.inf if math.isnan(gap) else gap
+
+
+class Replay:
+    def __init__(self, source: Source) -> None:
+        self._source, settings = source, source.scenario.controller
+        self.controller = controller = make_controller(settings, real_time=False)
+        self._recording: AnyRecording = (
+            SystemRecording(controller.system, settings)
+            if isinstance(controller, SystemController)
+            else _Known(controller)
+        )
+        self._recording.begin()
+        self._measurement: Any = None
+        self._stops: list[dict[str, Any]] = []
+        self._worry = ""
+        controller.listener = self._hear
+        self._first, self._cycles, self._difference = math.nan, 0, -math.inf
+
+    def run(self, folder: Path, since: float, until: float) -> dict[str, Any]:
+        """The animation begins at `since`. Both times count from the first cycle."""
+        inputs = self.controller.machine.model.input_names
+        animation = Animation(folder / "replay.gif", self.controller)
+        with (
+            (folder / "cycles.csv").open("w", newline="", encoding="utf-8") as file,
+            closing(animation),
+        ):
+            table = csv.writer(file)
+            sent = (f"recorded_{name}" for name in inputs)
+            table.writerow(["t", "state", "reason", *inputs, *sent, "recorded_state"])
+            for moment in self._source.moments(self.controller):
+                self._first = moment.now if math.isnan(self._first) else self._first
+                if (time := round(moment.now - self._first, 4)) > until:
+                    break
+                command, health = self._cycle(moment, time), self.controller.health
+                recorded = [""] * len(inputs) if moment.sent is None else moment.sent.tolist()
+                row = time, health.mode.value, health.reason, *command.tolist(), *recorded
+                table.writerow([*row, moment.headline])
+                animation.add(time, moment, command, is_shown=time >= since)
+                self.controller.prepare()
+        if not self._recording.samples:
+            raise InputError("the bag has no cycle with a measurement to replay")
+        self._recording.timing_us = self.controller.timing.summary_us()
+        summary = save_run(folder, self._source.scenario, self._recording) | {
+            "cycles": self._cycles,
+            "warm_up": self._source.warm_up,
+            "command_difference": None if self._difference < 0 else self._difference,
+            "stops": self._stops,
+            "notes": self._source.notes,
+            "format": FORMAT,
+        }
+        (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+        return summary
+
+    def _hear(self, event: tuple[str, Any]) -> None:
+        if event[0] == "measurement":
+            self._measurement = event[1]
+
+    def _cycle(self, moment: Moment, time: float) -> Array:
+        controller, recording, now = self.controller, self._recording, moment.now
+        controller.imposed_overrun = moment.overrun
+        command = controller.command(now)
+        if moment.acted is not None:
+            controller.send_instead(moment.acted)
+        if moment.sent is not None and time >= self._source.warm_up:
+            self._difference = max(self._difference, float(np.abs(command - moment.sent).max()))
+        self._cycles += 1
+        self._note_stop(time)
+        recording.add_command(command.tolist())
+        recording.add_health(now, controller.health)
+        if isinstance(recording, Recording) and isinstance(controller, Controller):
+            self._add_world(recording, controller, moment)
+            if self._measurement:
+                recording.add_truth(self._measurement._replace(stamp=now))
+        elif self._measurement:
+            recording.add_truth(Reading(now, controller.estimate.copy()))
+        return command
+
+    def _note_stop(self, time: float) -> None:
+        health = self.controller.health
+        worry = re.sub(r"[\d.]+", "", health.headline) if health.mode in WORRIES else ""
+        if worry and worry != self._worry:
+            self._stops.append({"t": time, "state": health.mode.value, "reason": health.reason})
+        self._worry = worry
+
+    def _add_world(self, recording: Recording, controller: Controller, moment: Moment) -> None:
+        if moment.view is not None:
+            recording.add_obstacles(moment.now, moment.view.obstacles)
+            if moment.view.grid is not None:
+                recording.add_grid(moment.now, moment.view.grid)
+        if len(controller.route.points):
+            recording.add_route(moment.now, controller.route.points, controller.goal_height)

@@ -1,1 +1,0 @@
-"""What is round the robot: the grid, its sources, movers and ellipses."""

@@ -1,0 +1,156 @@
+"""`nmpc replay`, of flight recordings and of other people's bags."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from bag_files import Messages
+from commands import figures
+from flights import cycles_of, recording, saved
+from PIL import Image
+from support import ROOT, closed_loop, system_loop, thorough
+
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.settings.declare import updated
+from nmpc_ros.navigation.route import Route
+from nmpc_ros.tools.replay.plan_view import SIDE, Ink
+
+SHORT = {"flight_recorder__seconds": 4}
+NEAR = 1e-3  # m/s or rad/s
+
+
+def replayed(bag, folder, *words):
+    return figures("replay", bag, "--out", folder / "out", *words), cycles_of(folder / "out")
+
+
+def flown(folder, until, scenario, **changes):
+    loop = closed_loop(scenario, flight_recorder__folder=str(folder), **SHORT, **changes)
+    recorder = recording(loop)
+    loop.run(until=until)
+    return saved(recorder)
+
+
+def assert_repeats(summary, cycles, near=NEAR):
+    assert summary["warm_up"] == 1.0
+    assert summary["command_difference"] < near
+    assert summary["cycles"] == len(cycles) > 30
+    for cycle in cycles[len(cycles) // 4 :]:
+        assert cycle["recorded_state"].startswith(cycle["state"])
+
+
+@pytest.mark.parametrize(
+    ("scenario", "until", "changes"),
+    [
+        ("doorway", 10.5, {}),  # it begins as the robot dodges a walker
+        ("summit_two_obstacles", 10, {"delay": 0.1, "steering_offset": 0.01}),
+        ("robot", 12, {"robot": "omni", "goal": [0, 0], "waypoints": [3, 0, 3, 3, 0, 3, 3, 0]}),
+        thorough("office", 12, {}),
+        thorough("office", 21, {}),
+        thorough("doorway", 10, {"robot": "ackermann"}),
+        thorough("doorway", 10, {"solver": "sqp", "estimator__method": "moving_horizon"}),
+        thorough("quadrotor_tracking", 12, {}),
+        thorough("pendulum_swingup", 7.5, {}),
+    ],
+)
+def test_a_recording_from_mid_run_replays_to_its_commands(tmp_path, scenario, until, changes):
+    bag = flown(tmp_path, until, scenario, **changes)
+    assert_repeats(*replayed(bag, tmp_path, "--from", 100))
+
+
+def test_new_routes_parameters_and_late_cycles_are_replayed(tmp_path):
+    loop = closed_loop("doorway", flight_recorder__folder=str(tmp_path))
+    recorder, controller = recording(loop), loop.controller
+    loop.run(until=2)
+    controller.tune(updated(controller.settings, {"limits.speed": 0.4}))
+    controller.imposed_overrun = 0.02
+    loop.run(until=2.5)
+    controller.imposed_overrun = 0.0
+    controller.set_route(Route.of([0.0, 0.5]))
+    loop.run(until=5)
+    summary, cycles = replayed(saved(recorder), tmp_path, "--from", 100)
+    assert_repeats(summary, cycles)
+    assert sum("the plan was late: its cycle took 70 ms" in c["reason"] for c in cycles) == 10
+
+
+def test_a_system_replays_from_the_users_own_file_only(tmp_path):
+    arm = f"{ROOT}/examples/arm.py:arm"
+    loop = system_loop(
+        "robot", robot=arm, flight_recorder__folder=str(tmp_path), duration=9, **SHORT
+    )
+    recorder, references = recording(loop), loop.controller.references
+    loop.run(until=0.5)
+    references.follow(["tip[0]", "tip[1]"], [4.0, 8.0], [[0.4, 0.3], [-0.2, 0.5]])
+    loop.run(until=7.5)
+    with pytest.raises(InputError, match="name your copy, as in --set robot="):
+        replayed(bag := saved(recorder), tmp_path)
+    assert_repeats(*replayed(bag, tmp_path, "--set", f"robot={arm}", "--from", 4.3))
+    assert (tmp_path / "out/replay.gif").exists()
+
+
+def test_set_asks_what_it_would_have_done(tmp_path):
+    bag = flown(tmp_path, 3.9, "doorway")
+    summary, cycles = replayed(bag, tmp_path, "--set", "limits.speed=0.3", "--from", 100)
+    assert max(float(cycle["speed_command"]) for cycle in cycles) <= 0.3
+    assert max(float(cycle["recorded_speed_command"]) for cycle in cycles) > 0.7
+    assert summary["command_difference"] > 0.4
+    for change, cause in (
+        ("ignore_within=0.2", "a process of its own"),
+        ("step=0.1", "keeps the recorded cycles"),
+        ("robot=omni", "cannot be replayed as omni"),
+        ("limits.sped=1", "Did you mean 'limits.speed'"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            replayed(bag, tmp_path, "--set", change)
+
+
+def test_the_stored_format_1_still_replays(tmp_path):
+    summary, cycles = replayed(ROOT / "test/tools/replay/format_1.mcap", tmp_path)
+    assert summary["notes"][0].endswith("a test asked for it")
+    assert len(cycles) == 40
+    assert summary["command_difference"] < 0.2  # later releases may drive differently in detail
+
+
+def towards_a_wall(is_ros1=False, mount=(0.2, 0.0, math.pi)):
+    """At 0.5 m/s from x = 0 until it touches a wall at x = 3.25. Its laser faces backwards."""
+    messages, angles = Messages(is_ros1), np.linspace(-math.pi, math.pi, 360, endpoint=False)
+    messages.transform(0.35, "base_link", "laser", mount)
+    for number in range(300):
+        time = 0.02 * number
+        messages.odometry(time, (0.5 * time, 0, 0), (0.5, 0, 0))
+        if number % 5 == 0:
+            with np.errstate(divide="ignore"):
+                ranges = (3.25 - 0.5 * time - mount[0]) / np.cos(angles + mount[2])
+            messages.scan(time, np.where(ranges > 0, ranges, math.inf), angles[0], math.tau / 360)
+    return messages
+
+
+@pytest.mark.parametrize("is_ros1", [False, True])
+def test_a_strangers_bag_shows_where_it_would_have_braked(tmp_path, is_ros1):
+    bag = towards_a_wall(is_ros1).write(tmp_path / ("wall.bag" if is_ros1 else "wall"))
+    summary, cycles = replayed(bag, tmp_path, "--set", "goal=[2.8, 0]", "--from", 2, "--until", 5.7)
+    speeds = [float(cycle["speed_command"]) for cycle in cycles]
+    assert speeds[30] > 0.5
+    assert speeds[-1] < 0.1
+    assert summary["min_clearance"] == pytest.approx(3.25 - 2.85 - 0.25, abs=0.04)
+    assert summary["command_difference"] is None
+    with Image.open(tmp_path / "out/replay.gif") as film:
+        assert film.n_frames == len(cycles) - 40
+        inks = np.array(film)[:, :SIDE]
+    # At 2 s the wall is 2.25 m ahead, and the picture 12.6 m across.
+    walls = np.argwhere(inks[200:280] == Ink.OCCUPIED)[:, 1]
+    assert np.median(walls) == pytest.approx(SIDE * (0.5 + 2.25 / 12.6), abs=3)
+    assert (inks[235:245, 255:275] == Ink.PLAN).any()
+
+
+def test_with_no_goal_it_follows_the_bags_own_or_the_way_that_was_driven(tmp_path):
+    messages = towards_a_wall()
+    summary, _ = replayed(messages.write(tmp_path / "plain"), tmp_path, "--from", 100)
+    assert "it follows the way that was driven" in summary["notes"]
+    assert summary["goal_distance"] < 0.05
+    messages.transform(0.0, "map", "odom", (10, 0, math.pi / 2), "/tf")
+    messages.goal(1.0, "map", (11, 2, 0))
+    summary, cycles = replayed(messages.write(tmp_path / "goal"), tmp_path, "--from", 100)
+    changes = [b for a, b in pairwise(cycles) if a["state"] != b["state"]]
+    assert (changes[0]["state"], float(changes[0]["t"])) == ("driving", pytest.approx(1, abs=0.06))
+    assert summary["goal_distance"] == pytest.approx(math.dist((2.97, 0), (2, -1)), abs=0.03)
