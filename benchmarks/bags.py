@@ -62,12 +62,12 @@ def _write(path: Path, seconds: int) -> None:
     from nmpc_ros.io.flight.mcap import McapWriter
     from nmpc_ros.io.flight.topics import Shown
     from nmpc_ros.io.messages.definitions import definition_of
-    from nmpc_ros.io.messages.placement import Placement
+    from nmpc_ros.io.messages.transform import Transform
     from nmpc_ros.tools.sim.simulator import Simulator
 
     world = {"robot": "diff_drive", "things": _POSTS, "laser.beams": 2000, "delay": 0.1}
     plant = Simulator(load_scenario("robot", world | {"noise.yaw_rate": 0.02}).simulator, 0.0)
-    shown, (first, increment) = Shown(plant.machine, "odom"), plant.settings.laser.angles
+    shown, (first, increment) = Shown(plant.system, "odom"), plant.settings.laser.angles
     fan = {"angle_min": first, "angle_max": -first, "angle_increment": increment, "scan_time": 0}
     with path.open("wb") as file:
         writer = McapWriter(file, "benchmarks")
@@ -80,7 +80,7 @@ def _write(path: Path, seconds: int) -> None:
             scan.range_min, scan.range_max, scan.ranges = 0, 8, np.array(plant.scan(truth).ranges)
             for event in (
                 ("measurement", plant.sense(truth)),
-                ("laser", ("scan", scan, Placement())),
+                ("laser", ("scan", scan, Transform())),
                 ("cycle", (now, command, "", "")),
             ):
                 for topic, kind, data in shown.event(now, *event):

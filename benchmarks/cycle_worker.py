@@ -49,7 +49,7 @@ class _Release1:
         self._world.add_scan(placed, stamp, stamp)
 
     def follow(self, points: Any) -> None:
-        self._controller.set_route(_theirs("navigation.route.Route").of(points))
+        self._controller.set_global_path(_theirs("navigation.route.Route").of(points))
 
     def command(self, now: float) -> Any:
         in_sight = self._world.visible(now, (self._latest.x, self._latest.y))

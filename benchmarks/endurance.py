@@ -10,7 +10,7 @@ from multiprocessing import get_context
 
 from benchmarks.results import Table
 from nmpc_ros.control.scenario.load import load_scenario
-from nmpc_ros.navigation.route import Route
+from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.tools.sim.closed_loop import ClosedLoop
 from nmpc_ros.tools.trials.worlds import cluttered_world
 
@@ -30,7 +30,7 @@ def _drive() -> list[dict[str, float]]:
     loop.duration = 1e9
     for done in range(20, _CYCLES + 1, 20):
         if controller.has_ended:
-            controller.set_route(Route.of(next(ends)))
+            controller.set_global_path(GlobalPath.of(next(ends)))
             arrivals += 1
         record = loop.recording  # which is not the controller's
         del record.samples[:-1], record.health[:], record.goals[:-1]

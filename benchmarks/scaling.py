@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.results import Table
 from nmpc_ros.control.controller import Controller
 from nmpc_ros.control.scenario.load import load_scenario
-from nmpc_ros.navigation.route import Route
+from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.perception.ellipse import Ellipse, Obstacle
 from nmpc_ros.perception.scan import Scan
 from nmpc_ros.perception.settings import ObstacleSettings
@@ -39,7 +39,7 @@ def _cycles(obstacles: int = 8, path: int = 0, **changes: int) -> Work:
     def cycle(repeat: int) -> None:
         now = repeat * settings.step
         if path:  # each time a new one, which must be read
-            controller.set_route(Route.of(points + 1e-3 * repeat))
+            controller.set_global_path(GlobalPath.of(points + 1e-3 * repeat))
         controller.observe(Odometry(now, now, 0.0, 0.0, 1.0))
         controller.set_view(View(now, seen))
         controller.command(now)

@@ -10,29 +10,29 @@ from pathlib import Path
 import yaml
 
 from nmpc_ros.cli.assignments import typed_assignments
-from nmpc_ros.control.kinds import make_controller
+from nmpc_ros.control.factory import make_controller
 from nmpc_ros.control.pilot import SENSING
 from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.core.kernels.ahead import compiling_ahead, loops_of
 from nmpc_ros.core.kernels.cache import cache_root, host_cpu, require_writable_cache
 from nmpc_ros.core.kernels.graph import nothing_to_do
 from nmpc_ros.core.kernels.loops import compile_loop
+from nmpc_ros.core.kernels.precompile import loops_of, precompiling
 from nmpc_ros.core.kernels.threads import available_threads, on_threads
 from nmpc_ros.core.settings.declare import updated
-from nmpc_ros.robots.registry import find_machine
+from nmpc_ros.robots.registry import find_system
 from nmpc_ros.robots.robot import Robot
+from nmpc_ros.ros.nav2.nav2_file import Nav2File
 from nmpc_ros.ros.nav2.settings import server_defaults
 from nmpc_ros.ros.nav2.setup import set_up
-from nmpc_ros.ros.nav2.their_file import TheirFile
 
 
 def run(arguments: Namespace) -> int:
     settings = _settings(arguments)
     require_writable_cache()
-    machine = find_machine(settings.robot)
-    sensing = SENSING if isinstance(machine, Robot) and machine.is_mobile else ()
-    with compiling_ahead(*sensing):
+    system = find_system(settings.robot)
+    sensing = SENSING if isinstance(system, Robot) and system.is_mobile else ()
+    with precompiling(*sensing):
         make_controller(settings, real_time=False)
         for loop in loops_of(*sensing):
             compile_loop(loop, False)
@@ -45,14 +45,14 @@ def run(arguments: Namespace) -> int:
 def _settings(arguments: Namespace) -> ControllerSettings:
     first, files = Path(arguments.scenario).expanduser(), arguments.files
     overrides, namespace = typed_assignments(arguments.set), arguments.namespace
-    if first.is_file() and (theirs := TheirFile(first, namespace or "")).node("controller_server"):
+    if first.is_file() and (theirs := Nav2File(first, namespace or "")).node("controller_server"):
         return _under_nav2(theirs, files, overrides)
     namespace = namespace and namespace.strip("/")
     return load_scenario(arguments.scenario, overrides, files=files, namespace=namespace).controller
 
 
 def _under_nav2(
-    theirs: TheirFile, files: list[Path], overrides: Mapping[str, object]
+    theirs: Nav2File, files: list[Path], overrides: Mapping[str, object]
 ) -> ControllerSettings:
     """There, our parameters can only come from files."""
     with tempfile.TemporaryDirectory(prefix="nmpc_ros-") as folder:
@@ -60,5 +60,5 @@ def _under_nav2(
             files = [*files, Path(folder) / "--set"]
             sections = {"/**/nmpc_controller": {"ros__parameters": dict(overrides)}}
             files[-1].write_text(yaml.safe_dump(sections), encoding="utf-8")
-        given = set_up(theirs, [TheirFile(file, theirs.namespace) for file in files]).controller
+        given = set_up(theirs, [Nav2File(file, theirs.namespace) for file in files]).controller
     return updated(server_defaults(given), given)

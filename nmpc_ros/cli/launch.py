@@ -7,8 +7,8 @@ from importlib.util import find_spec
 
 from nmpc_ros.cli.assignments import split_assignments
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.ros.bringup.apart import call_apart
 from nmpc_ros.ros.bringup.runner import run_graph
+from nmpc_ros.ros.bringup.subprocess_call import call_in_subprocess
 
 
 def run(arguments: Namespace) -> int:
@@ -19,5 +19,5 @@ def run(arguments: Namespace) -> int:
             f"[ros] extra. `nmpc simulate {arguments.scenario}` needs neither."
         )
     return run_graph(
-        call_apart("nmpc_ros.ros.bringup.graph", "describe", arguments.scenario, given)
+        call_in_subprocess("nmpc_ros.ros.bringup.graph", "describe", arguments.scenario, given)
     )

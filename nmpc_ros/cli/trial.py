@@ -14,10 +14,10 @@ from nmpc_ros.cli.assignments import typed_assignments
 from nmpc_ros.cli.extras import require_extra
 from nmpc_ros.control.scenario.load import Scenario
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.tools.trials.ledger import FORMAT, Ledger
-from nmpc_ros.tools.trials.parcel import pack, trial_scenario
+from nmpc_ros.tools.trials.job_bundle import pack, trial_scenario
+from nmpc_ros.tools.trials.results_log import FORMAT, ResultsLog
 from nmpc_ros.tools.trials.runs import Run
-from nmpc_ros.tools.trials.tally import tally, tally_text
+from nmpc_ros.tools.trials.summary import summarise, summary_text
 
 if TYPE_CHECKING:
     from nmpc_ros.tools.trials.cluster import Cluster
@@ -28,18 +28,20 @@ _MOST_SHOWN = 10  # failures
 def run(arguments: Namespace) -> int:
     require_extra("trial")
     runs = [Run(number) for number in range(arguments.runs)]
-    with opened(arguments, scenario_of(arguments)) as (ledger, cluster):
+    with opened(arguments, scenario_of(arguments)) as (results, cluster):
         outcomes = cluster.outcomes(runs, "runs")
         failures = {
-            ledger.keep(run): "COLLIDED; " * outcome.collided + outcome.ending
+            results.keep(run): "COLLIDED; " * outcome.collided + outcome.ending
             for run, outcome in zip(runs, outcomes, strict=True)
             if outcome.failed
         }
-    kept = [str(path.relative_to(ledger.folder)) for path in failures]
-    figures = tally(outcomes) | {"failures": kept}
+    kept = [str(path.relative_to(results.folder)) for path in failures]
+    figures = summarise(outcomes) | {"failures": kept}
     lines = [f"nmpc simulate {path}  # {ending}" for path, ending in failures.items()]
     lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN} more"] * (len(lines) > _MOST_SHOWN)
-    conclude(arguments, ledger, figures, [tally_text(figures), *lines, f"folder: {ledger.folder}"])
+    conclude(
+        arguments, results, figures, [summary_text(figures), *lines, f"folder: {results.folder}"]
+    )
     return 1 if failures else 0
 
 
@@ -49,30 +51,32 @@ def scenario_of(arguments: Namespace) -> Scenario:
 
 
 @contextmanager
-def opened(arguments: Namespace, scenario: Scenario) -> Iterator[tuple[Ledger, Cluster]]:
+def opened(arguments: Namespace, scenario: Scenario) -> Iterator[tuple[ResultsLog, Cluster]]:
     """The folder is named after the inputs, so that the same command goes on where it ended."""
     from nmpc_ros.tools.trials.cluster import Cluster, Interrupted
 
     if arguments.cluster and arguments.workers:
         raise InputError("--workers is for this computer: a cluster has its own")
-    parcel = pack(scenario, arguments.seed, arguments.misstate, not arguments.given)
-    name = f"runs/{arguments.command}-{scenario.name}-{parcel.digest[:8]}"
-    with closing(Ledger(Path(arguments.out or name).expanduser(), parcel)) as ledger:
-        ledger.series.scenario(Run(0))  # a map without room is refused before any worker starts
-        if ledger.outcomes:
-            print(f"going on from {len(ledger.outcomes)} runs in {ledger.folder}", file=sys.stderr)
+    bundle = pack(scenario, arguments.seed, arguments.misstate, not arguments.given)
+    name = f"runs/{arguments.command}-{scenario.name}-{bundle.digest[:8]}"
+    with closing(ResultsLog(Path(arguments.out or name).expanduser(), bundle)) as results:
+        results.series.scenario(Run(0))  # a map without room is refused before any worker starts
+        if results.outcomes:
+            print(
+                f"going on from {len(results.outcomes)} runs in {results.folder}", file=sys.stderr
+            )
         try:
-            with Cluster(ledger, arguments.cluster, arguments.workers) as cluster:
-                yield ledger, cluster
+            with Cluster(results, arguments.cluster, arguments.workers) as cluster:
+                yield results, cluster
         except Interrupted:
-            kept = f"{len(ledger.outcomes)} runs are kept in {ledger.folder}"
+            kept = f"{len(results.outcomes)} runs are kept in {results.folder}"
             print(f"\ninterrupted: {kept}. The same command goes on from there.", file=sys.stderr)
             raise SystemExit(130) from None
 
 
 def conclude(
-    arguments: Namespace, ledger: Ledger, figures: dict[str, Any], lines: list[str]
+    arguments: Namespace, results: ResultsLog, figures: dict[str, Any], lines: list[str]
 ) -> None:
     text = json.dumps(figures | {"format": FORMAT}, indent=2)
-    (ledger.folder / "summary.json").write_text(text + "\n")
+    (results.folder / "summary.json").write_text(text + "\n")
     print(text if arguments.json else "\n".join(lines))

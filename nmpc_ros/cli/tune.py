@@ -12,32 +12,41 @@ from nmpc_ros.cli.trial import conclude, opened, scenario_of
 from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.core.settings.files import write_parameter_file
 from nmpc_ros.tools.trials.runs import changes_of
-from nmpc_ros.tools.trials.tally import tally
+from nmpc_ros.tools.trials.summary import summarise
 
 
 def run(arguments: Namespace) -> int:
     require_extra("tune")
-    from nmpc_ros.tools.trials.search import Space, Taste, judge, search
+    from nmpc_ros.tools.trials.search import Objective, Space, judge, search
 
-    scenario, taste = scenario_of(arguments), Taste(arguments.smoothness, arguments.clearance)
+    scenario, objective = (
+        scenario_of(arguments),
+        Objective(arguments.smoothness, arguments.clearance),
+    )
     space = Space(scenario.controller, arguments.vary)
     # All of the user's parameters, and none of those that only the trial chooses.
     overrides = typed_assignments(arguments.set)
     stated = load_scenario(arguments.scenario, overrides, files=arguments.files).stated
-    with opened(arguments, scenario) as (ledger, cluster):
-        found = search(cluster, space, taste, arguments.candidates, arguments.runs, arguments.seed)
+    with opened(arguments, scenario) as (results, cluster):
+        found = search(
+            cluster, space, objective, arguments.candidates, arguments.runs, arguments.seed
+        )
         rivals = {"given": space.given}
         rivals |= {"defaults": space.defaults} if space.allows(space.defaults) else {}
         rivals |= {"found": found} if found else {}
         judged = judge(cluster, list(rivals.values()), arguments.fresh, "fresh runs", is_fresh=True)
     rows = {
-        name: {"parameters": rivals[name], "score": taste.score(outcomes), **tally(outcomes)}
+        name: {
+            "parameters": rivals[name],
+            "score": objective.score(outcomes),
+            **summarise(outcomes),
+        }
         for name, outcomes in zip(rivals, judged, strict=True)
     }
-    hit = {run.changes for run, outcome in ledger.outcomes.items() if outcome.collided}
+    hit = {run.changes for run, outcome in results.outcomes.items() if outcome.collided}
     safe = [name for name in rows if changes_of(rivals[name]) not in hit]
     winner = min(safe, key=lambda name: rows[name]["score"], default=None)
-    path, lines = ledger.folder / "parameters.yaml", _table(rows)
+    path, lines = results.folder / "parameters.yaml", _table(rows)
     path.unlink(missing_ok=True)
     if winner:
         stated["nmpc_controller"] = stated.get("nmpc_controller", {}) | rivals[winner]
@@ -47,7 +56,7 @@ def run(arguments: Namespace) -> int:
     else:
         lines.append("each of these collided, so none is written: see why with nmpc trial")
     figures = {"winner": winner, "parameters": rivals.get(winner or ""), "fresh": rows}
-    conclude(arguments, ledger, figures, lines)
+    conclude(arguments, results, figures, lines)
     return 0 if winner else 1
 
 

@@ -29,7 +29,7 @@ class _Slots(Struct):
     chosen: Indices  # for each slot, a row of `ellipses` or -1
     is_field: Vector
     discs: Matrix
-    course: Matrix  # the poses at which the keep-out ellipses are to be tight
+    rollout: Matrix  # the poses at which the keep-out ellipses are to be tight
     age: float
     step: float
     stride: float
@@ -81,7 +81,7 @@ class Avoidance:
 
     def place(
         self,
-        course: Array,
+        rollout: Array,
         wanted: Array,
         start: float,
         stride: float,
@@ -94,7 +94,9 @@ class Avoidance:
         clearance, slots, obstacles = self._clearance, self._slots, self._clearance.obstacles
         rows = list(range(len(obstacles)))
         if len(obstacles) > len(self.ids):
-            threats = np.minimum(clearance.gaps(course, start), clearance.gaps(wanted, start) + 0.3)
+            threats = np.minimum(
+                clearance.gaps(rollout, start), clearance.gaps(wanted, start) + 0.3
+            )
             rows = threats.argsort()[: len(self.ids)].tolist()
         # An obstacle keeps its slot, and with it its multipliers.
         waiting, chosen = [], [-1] * len(self.ids)
@@ -108,7 +110,7 @@ class Avoidance:
         self.ids = [None if row < 0 else obstacles[row].id for row in chosen]
         slots.chosen[:], self.is_empty = chosen, not obstacles
         slots.is_field[:] = [row >= 0 and obstacles[row].avoidance == "potential" for row in chosen]
-        slots.ellipses, slots.course = clearance.ellipses, np.ascontiguousarray(course)
+        slots.ellipses, slots.rollout = clearance.ellipses, np.ascontiguousarray(rollout)
         slots.age, slots.stride, slots.need = (
             start - clearance.stamp,
             stride,
@@ -150,7 +152,9 @@ def _fill_slot(slots: _Slots, slot: int) -> None:
         for disc in range(discs):
             shape, time = slots.shapes[k, slot, disc], slots.age + k * slots.step
             shape[0], shape[1] = x + time * vx, y + time * vy
-            px, py = disc_centre(slots.course[min(k, slots.course.shape[0] - 1)], slots.discs[disc])
+            px, py = disc_centre(
+                slots.rollout[min(k, slots.rollout.shape[0] - 1)], slots.discs[disc]
+            )
             # A field keeps one shape, so that it is the same cost from every side.
             share = 0.5 if is_field else _measure(px - shape[0], py - shape[1], a, b, yaw)[1]
             long, short = _covering_axes(a, b, need, share)

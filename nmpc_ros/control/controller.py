@@ -10,23 +10,23 @@ import numpy as np
 
 from nmpc_ros.control import kalman
 from nmpc_ros.control.cycle import RECKONING, Cycle
-from nmpc_ros.control.horizon import make_estimator
+from nmpc_ros.control.horizon_estimator import make_estimator
 from nmpc_ros.control.optimiser import Optimiser
 from nmpc_ros.control.robot_supervisor import RobotSupervisor
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.supervisor import Command, staleness
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.kernels.ahead import compiling_ahead
+from nmpc_ros.core.kernels.precompile import precompiling
 from nmpc_ros.core.qp.common import interior_point
 from nmpc_ros.core.solvers.common import run
 from nmpc_ros.core.solvers.parallel_shooting import candidates
-from nmpc_ros.navigation import dodging, flood, line, lookout, profile
+from nmpc_ros.navigation import dodging, grid_astar, lookout, polyline, profile
+from nmpc_ros.navigation.global_path import GlobalPath
+from nmpc_ros.navigation.local_path import LocalPath
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.navigation.navigator import UNSEEN_AHEAD, Navigator
-from nmpc_ros.navigation.route import Route
 from nmpc_ros.navigation.set_points import SetPoints
 from nmpc_ros.navigation.surroundings import Surroundings
-from nmpc_ros.navigation.way import Way
 from nmpc_ros.perception.ellipse import Ellipse, Obstacle
 from nmpc_ros.perception.occupancy import Occupancy
 from nmpc_ros.perception.view import View
@@ -35,7 +35,7 @@ from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import GroundRobot, Situation
 
 # A second process compiles their loops, while this one does the optimiser's.
-_ON_THE_GROUND = interior_point, kalman, dodging, lookout, line, profile, flood
+_ON_THE_GROUND = interior_point, kalman, dodging, lookout, polyline, profile, grid_astar
 _IN_THE_AIR, _FIXED = (interior_point, candidates, run, kalman), (interior_point, run, kalman)
 _STILL = 0.01  # m/s
 _SHOWN = 2.0  # m, up to which the gap to the grid is reported
@@ -48,18 +48,18 @@ class Controller(Cycle):
     _obstacle_stamp: float
     _newest: float  # odometry's stamp, believed or not
     _odometry: Odometry  # the last that was believed
-    _remembered = (
-        f"{Cycle._remembered} has_ended _navigator _surroundings _supervisor _newest "
+    _checkpointed = (
+        f"{Cycle._checkpointed} has_ended _navigator _surroundings _supervisor _newest "
         "_resting_since _steps_since_rest"
     )
 
     def __init__(self, settings: ControllerSettings, *, real_time: bool = True) -> None:
-        self.machine = self.robot = robot = find_robot(settings.robot)
+        self.system = self.robot = robot = find_robot(settings.robot)
         robot.build(settings.horizon, settings.step, settings.integration)
         robot.tune(settings.tuning)
         navigation: Any = Navigator if isinstance(robot, GroundRobot) else SetPoints
         others = _IN_THE_AIR if robot.is_mobile else _FIXED
-        with compiling_ahead(*(_ON_THE_GROUND if navigation is Navigator else others)):
+        with precompiling(*(_ON_THE_GROUND if navigation is Navigator else others)):
             self._surroundings = around = Surroundings(
                 settings.step, settings.body, settings.margin
             )
@@ -74,16 +74,16 @@ class Controller(Cycle):
         super().tune(settings)
         self._surroundings.tune(settings.body, settings.margin)
 
-    def set_route(self, route: Route, *, is_update: bool = False) -> None:
+    def set_global_path(self, global_path: GlobalPath, *, is_update: bool = False) -> None:
         """While one is being driven, the same again changes nothing, and a like one updates it."""
-        self.listener(("route", (route, is_update)))
+        self.listener(("route", (global_path, is_update)))
         navigator, is_under_way = self._navigator, not self.has_ended
-        if is_under_way and route.is_like(navigator.route):
+        if is_under_way and global_path.is_like(navigator.global_path):
             return
-        is_update = is_under_way and (is_update or navigator.is_update(route))
-        navigator.set_route(route, is_update=is_update)
+        is_update = is_under_way and (is_update or navigator.is_update(global_path))
+        navigator.set_global_path(global_path, is_update=is_update)
         self._is_prepared = False
-        if self.has_ended or len(route.points) == 0:
+        if self.has_ended or len(global_path.points) == 0:
             self.mode, self.reason, self.has_ended = Mode.IDLE, "no goal", False
 
     def observe(self, odometry: Odometry) -> None:
@@ -109,7 +109,7 @@ class Controller(Cycle):
 
     def reset(self) -> None:
         self.mode, self.reason, self.has_ended = Mode.IDLE, "no goal", False
-        self._navigator.set_route(self.settings.route)
+        self._navigator.set_global_path(self.settings.global_path)
         super().reset()
 
     def restart(self) -> None:
@@ -132,10 +132,10 @@ class Controller(Cycle):
     def parting_command(self, now: float) -> Array:
         return self.robot.rest
 
-    def recall(self, memory: Mapping[str, Any]) -> None:
+    def restore(self, checkpoint: Mapping[str, Any]) -> None:
         """After `set_view`."""
-        super().recall(memory)
-        self._optimiser.go_on_along(self.way)
+        super().restore(checkpoint)
+        self._optimiser.go_on_along(self.local_path)
 
     def figures(self) -> dict[str, object]:
         return {
@@ -145,13 +145,13 @@ class Controller(Cycle):
         }
 
     @property
-    def way(self) -> Way | None:
+    def local_path(self) -> LocalPath | None:
         """The route as it is being driven, detours included."""
-        return self._navigator.way
+        return self._navigator.local_path
 
     @property
-    def route(self) -> Route:
-        return self._navigator.route
+    def global_path(self) -> GlobalPath:
+        return self._navigator.global_path
 
     @property
     def is_searching(self) -> bool:
@@ -185,7 +185,7 @@ class Controller(Cycle):
         return min(gap, to_grid if to_grid < _SHOWN else math.inf)
 
     def _decide(self, now: float, start: float) -> Command:
-        if len(self.route.points) == 0 or self.has_ended:
+        if len(self.global_path.points) == 0 or self.has_ended:
             return self._brake(start, self.mode, self.reason)
         return super()._decide(now, start)
 
@@ -231,7 +231,7 @@ class Controller(Cycle):
         )
 
     def _is_still_prepared(self) -> bool:
-        return self._optimiser.is_prepared_for(self.way, self._has_news)
+        return self._optimiser.is_prepared_for(self.local_path, self._has_news)
 
     def _look_ahead(self, start: float, state: Array) -> None:
         self._navigator.review(start, self.robot.poses(state), self._last_command)
@@ -240,7 +240,7 @@ class Controller(Cycle):
         self.robot.assume_offset(self._estimator.offset)
         reference = self._navigator.reference(start, state, self._last_command)
         situation = Situation(start, state, self._last_command, self._steps_since_rest)
-        self._optimiser.prepare(self.way, reference, situation, is_routine=is_routine)
+        self._optimiser.prepare(self.local_path, reference, situation, is_routine=is_routine)
         self._has_news = False
 
     def _reckon(self, start: float) -> Array:
@@ -249,7 +249,7 @@ class Controller(Cycle):
 
     def _warm_up(self) -> None:
         """Two cycles towards an obstacle, so that the first real one pays no first-use costs."""
-        self.set_route(Route.of([10.0 if self.robot.is_mobile else 0.1, 0.0]))
+        self.set_global_path(GlobalPath.of([10.0 if self.robot.is_mobile else 0.1, 0.0]))
         grid = Occupancy(np.zeros((200, 200), np.int8), 0.05, -5.0, -5.0)
         for now in (0.0, self._period):
             self.observe(Odometry(now, 0.0, 0.0, 0.0))

@@ -18,10 +18,10 @@ from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.supervisor import NOTHING, Command, Supervisor
 from nmpc_ros.control.timing import Timing
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.memory import Remembering
+from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.navigation.mode import Mode
-from nmpc_ros.robots.machine import Machine
+from nmpc_ros.robots.controlled_system import ControlledSystem
 
 RECKONING = 2.0  # s for which the safe action trusts the model without a measurement
 
@@ -42,13 +42,13 @@ class Optimising(Protocol):
         """The feedback's plan, and then, each made when asked for, any corrections of it."""
 
 
-class Cycle(Remembering, ABC):
+class Cycle(Checkpointed, ABC):
     """Each step, call `command`, send its result unless `is_silent`, and then call `prepare`.
 
     Making one compiles, or loads from the cache, and warms up. Times are seconds on any one clock.
     """
 
-    machine: Machine
+    system: ControlledSystem
     mode: Mode
     reason: str
     is_silent = False
@@ -59,7 +59,7 @@ class Cycle(Remembering, ABC):
     _supervisor: Supervisor
     _next: tuple[float, Array] | None  # the time and state to prepare for
     _reckoning = RECKONING
-    _remembered = (
+    _checkpointed = (
         "mode reason is_silent failures _last_command _next _is_routine _estimator _optimiser"
     )
     imposed_overrun = -math.inf  # s; a replay makes those cycles late that were
@@ -78,7 +78,7 @@ class Cycle(Remembering, ABC):
         """Take the live parameters, all but those that say where to go."""
         self.listener(("tune", settings))
         self.settings = self._supervisor.settings = settings
-        self.machine.tune(settings.tuning)
+        self.system.tune(settings.tuning)
         self._estimator.tune()
         self._optimiser.tune(settings)
         self._is_prepared = False
@@ -93,7 +93,7 @@ class Cycle(Remembering, ABC):
         """Forget all that depends on the clock or on past commands. Where to go stays."""
         self.listener(("restart", None))
         self._estimator.reset()
-        self._last_command = self.machine.rest
+        self._last_command = self.system.rest
         self._preparing = 0.0  # s that the last `prepare` took
         self._drop_plans()
 
@@ -161,11 +161,11 @@ class Cycle(Remembering, ABC):
         preparation, feedback, _ = self.timing.last_us
         return Health(self.mode, self.reason, self.failures, preparation, feedback)
 
-    def recall(self, memory: Mapping[str, Any]) -> None:
+    def restore(self, checkpoint: Mapping[str, Any]) -> None:
         self._last_command = self._last_command.copy()  # `rest` must not be written to
-        super().recall(memory)
-        if np.array_equal(self._last_command, self.machine.rest):
-            self._last_command = self.machine.rest
+        super().restore(checkpoint)
+        if np.array_equal(self._last_command, self.system.rest):
+            self._last_command = self.system.rest
 
     def _decide(self, now: float, start: float) -> Command:
         self.doubt = doubt = self._doubt(now, start)

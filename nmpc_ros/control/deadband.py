@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.memory import Remembering
+from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.robots.robot import Robot
 
 
-class Deadband(Remembering):
+class Deadband(Checkpointed):
     """A smaller input goes out as pulses of the least that acts, which add up to it."""
 
-    _remembered = "_owed"
+    _checkpointed = "_owed"
 
     def __init__(self, robot: Robot) -> None:
         self._robot = robot

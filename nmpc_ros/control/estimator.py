@@ -11,24 +11,24 @@ from numpy.typing import ArrayLike
 
 from nmpc_ros.control.kalman import empty_filter, predict, update
 from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.checkpoint import Checkpoint, Checkpointed
 from nmpc_ros.core.kernels.loops import bind
-from nmpc_ros.core.memory import Memory, Remembering
-from nmpc_ros.robots.machine import Machine
+from nmpc_ros.robots.controlled_system import ControlledSystem
 
 LONGEST_GAP = 1.0  # s; after a longer silence the old estimate is worth nothing
 # Outliers that agree with each other, so many and for so long, are a true jump in pose.
 _JUMP_COUNT, _JUMP_TIME = 3, 0.06
 
 
-class Estimator(Remembering):
+class Estimator(Checkpointed):
     """Holds the estimate at the last measurement, and the commands that act from then on."""
 
-    _remembered = (
+    _checkpointed = (
         "_filter.stamp _filter.state _filter.covariance _filter.rejections _filter.first_sample"
     )
 
-    def __init__(self, machine: Machine) -> None:
-        self._machine, self._filter = machine, empty_filter(machine)
+    def __init__(self, system: ControlledSystem) -> None:
+        self._system, self._filter = system, empty_filter(system)
         self.longest_gap = LONGEST_GAP
         self._predict, self._update = bind(predict, self._filter), bind(update, self._filter)
         self.state: Array = self._filter.state[:-1]
@@ -47,7 +47,7 @@ class Estimator(Remembering):
         return float(self._filter.state[-1])
 
     def tune(self) -> None:
-        ekf, sensing = self._filter, self._machine.sensing
+        ekf, sensing = self._filter, self._system.sensing
         ekf.most_offset, is_on = sensing.most_offset, sensing.most_offset > 0
         ekf.calm_swing = sensing.calm_swing
         self._first_offset_noise, drift = (is_on * noise for noise in sensing.offset_noise)
@@ -59,7 +59,7 @@ class Estimator(Remembering):
     def reset(self) -> None:
         ekf = self._filter
         ekf.stamp = ekf.starts[0] = -math.inf
-        ekf.commands[0], ekf.count = self._machine.rest, 1
+        ekf.commands[0], ekf.count = self._system.rest, 1
         ekf.state[-1] = ekf.slopes[:] = ekf.rejections[:] = 0.0
         self._doubts: list[tuple[float, Array]] = []
 
@@ -88,15 +88,15 @@ class Estimator(Remembering):
         """Replace the one that was last recorded."""
         self._filter.commands[self._filter.count - 1] = command
 
-    def memory(self) -> Memory:
+    def checkpoint(self) -> Checkpoint:
         ekf = self._filter
         starts = ekf.starts[: ekf.count]
         recent = slice(max(int(starts.searchsorted(ekf.stamp - LONGEST_GAP)) - 1, 0), ekf.count)
-        return super().memory() | {"sent": (starts[recent].copy(), ekf.commands[recent].copy())}
+        return super().checkpoint() | {"sent": (starts[recent].copy(), ekf.commands[recent].copy())}
 
-    def recall(self, memory: Mapping[str, Any]) -> None:
-        super().recall(memory)
-        for start, command in zip(*memory["sent"], strict=True):
+    def restore(self, checkpoint: Mapping[str, Any]) -> None:
+        super().restore(checkpoint)
+        for start, command in zip(*checkpoint["sent"], strict=True):
             self.record(start, command)
 
     def update(self, stamp: float, measurement: ArrayLike) -> None:
@@ -126,7 +126,7 @@ class Estimator(Remembering):
         self._keep_within_bounds()
 
     def _keep_within_bounds(self) -> None:
-        lower, upper = self._machine.sensing.bounds
+        lower, upper = self._system.sensing.bounds
         np.minimum(np.maximum(self.state, lower), upper, out=self.state)
 
     def _doubt(self, stamp: float, signs: Array) -> None:
@@ -144,7 +144,7 @@ class Estimator(Remembering):
     def _start_afresh(self) -> None:
         ekf, measured = self._filter, self._filter.measured
         spread = ekf.process_noise.copy()
-        self.state[:], spread[-1] = self._machine.problem.initial_state, self._first_offset_noise
+        self.state[:], spread[-1] = self._system.problem.initial_state, self._first_offset_noise
         ekf.first_sample = ekf.time
         ekf.state[measured], spread[measured] = ekf.measurement, ekf.measurement_noise
         absurd = measured[(ekf.is_pose == 0) & (np.abs(ekf.measurement) > ekf.absurd)]

@@ -14,7 +14,7 @@ from nmpc_ros.core.kernels.loops import kernel
 from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status
-from nmpc_ros.robots.machine import Machine
+from nmpc_ros.robots.controlled_system import ControlledSystem
 
 _MOST_COMMANDS = 8192
 _MOST_PIECES = 32
@@ -71,8 +71,8 @@ class Filter(Struct):
     scratch: Matrix
 
 
-def empty_filter(machine: Machine) -> Filter:
-    problem, measured = machine.problem, np.array(machine.sensing.measured)
+def empty_filter(system: ControlledSystem) -> Filter:
+    problem, measured = system.problem, np.array(system.sensing.measured)
     nx, nu = problem.model.states.numel(), problem.model.inputs.numel()
     ekf = Filter(
         step=problem.step,
@@ -84,13 +84,13 @@ def empty_filter(machine: Machine) -> Filter:
         commands=np.zeros((_MOST_COMMANDS, nu)),
         pieces=np.zeros((_MOST_PIECES, 1 + nu)),
         measured=measured,
-        offset_input=machine.offset_input or 0,
-        assumed_offset=machine.offsets[0],
-        is_pose=np.isin(measured, machine.places).astype(float),
-        absurd=machine.absurd,
-        least_spike=3 * _LEAST_GATE if machine.has_spikes else math.inf,
+        offset_input=system.offset_input or 0,
+        assumed_offset=system.offsets[0],
+        is_pose=np.isin(measured, system.places).astype(float),
+        absurd=system.absurd,
+        least_spike=3 * _LEAST_GATE if system.has_spikes else math.inf,
         is_discrete=problem.model.discrete,
-        is_angle=np.isin(measured, machine.turns).astype(float),
+        is_angle=np.isin(measured, system.turns).astype(float),
         transition=np.eye(nx + 1),
         **{
             n: np.zeros(len(measured))

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nmpc_ros.control.avoidance import Avoidance
-from nmpc_ros.control.contacts import Contacts
+from nmpc_ros.control.collision_constraints import CollisionConstraints
 from nmpc_ros.control.safety import KEPT_OF_MARGIN
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.sides import Sides
 from nmpc_ros.control.timing import Timing
 from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.checkpoint import Checkpoint, Checkpointed
 from nmpc_ros.core.integrators.stepper import Stepper
-from nmpc_ros.core.memory import Memory, Remembering
 from nmpc_ros.core.ocp.problem import Problem
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.solvers.common.solver import Solver
@@ -52,27 +52,27 @@ def cycle_solver(
     )
 
 
-class PlanKeeping(Remembering):
+class PlanKeeping(Checkpointed):
     """A plan is remembered, but not the solver's multipliers: a replay warms those up."""
 
     has_plan: bool
     _solver: Solver
-    _remembered = "_solver._adaptation"
+    _checkpointed = "_solver._adaptation"
 
-    def memory(self) -> Memory:
+    def checkpoint(self) -> Checkpoint:
         plan = self._solver.states.copy(), self._solver.inputs.copy()
-        return super().memory() | {"plan": plan if self.has_plan else None}
+        return super().checkpoint() | {"plan": plan if self.has_plan else None}
 
-    def recall(self, memory: Mapping[str, Any]) -> None:
-        states, inputs = memory["plan"] or ((), ())
+    def restore(self, checkpoint: Mapping[str, Any]) -> None:
+        states, inputs = checkpoint["plan"] or ((), ())
         self.has_plan = np.shape(states) == self._solver.states.shape
         if self.has_plan:
             self._solver.reset(states, inputs)
-        super().recall(memory)
+        super().restore(checkpoint)
 
 
 class Optimiser(PlanKeeping):
-    _remembered = f"{PlanKeeping._remembered} _sides"
+    _checkpointed = f"{PlanKeeping._checkpointed} _sides"
 
     def __init__(
         self,
@@ -83,8 +83,10 @@ class Optimiser(PlanKeeping):
     ) -> None:
         self._robot, self._clearance = robot, surroundings.clearance
         avoidance = Avoidance(robot, self._clearance, settings) if robot.is_mobile else None
-        self._course, self._wanted = poses = np.zeros((2, settings.horizon + 1, 3))
-        self._contacts = Contacts(robot, surroundings, *poses) if robot.is_mobile else None
+        self._rollout, self._wanted = poses = np.zeros((2, settings.horizon + 1, 3))
+        self._collisions = (
+            CollisionConstraints(robot, surroundings, *poses) if robot.is_mobile else None
+        )
         options = _OF_ONE_STEP if SOLVERS[settings.solver].one_step else {}
         self._solver = cycle_solver(robot.problem, settings, real_time, tolerance=1e-3, **options)
         self._sides = Sides(robot, avoidance, self._solver) if avoidance else None
@@ -93,7 +95,7 @@ class Optimiser(PlanKeeping):
         self.timing = Timing()
         self._preparing = 0.0  # seconds spent since the last feedback
         self.has_plan = False
-        self._way: object = None
+        self._local_path: object = None
         self.tune(settings)
 
     def tune(self, settings: ControllerSettings) -> None:
@@ -112,13 +114,13 @@ class Optimiser(PlanKeeping):
         if self._avoidance:
             self._avoidance.forget()
 
-    def go_on_along(self, way: object) -> None:
+    def go_on_along(self, local_path: object) -> None:
         """The plan that it has recalled was made for this."""
-        self._way = way
+        self._local_path = local_path
 
-    def is_prepared_for(self, way: object, has_news: bool) -> bool:
+    def is_prepared_for(self, local_path: object, has_news: bool) -> bool:
         """Whether the prepared step still holds, with the obstacles as they are now."""
-        if way is not self._way or not self.has_plan:
+        if local_path is not self._local_path or not self.has_plan:
             return False
         if not (has_news and (self._modes or self._clearance.obstacles)):
             return True
@@ -126,22 +128,24 @@ class Optimiser(PlanKeeping):
         return modes == self._modes and self._keeps_clear(self._solver.states, self._start, 0.5)
 
     def prepare(
-        self, way: object, reference: Reference, situation: Situation, *, is_routine: bool
+        self, local_path: object, reference: Reference, situation: Situation, *, is_routine: bool
     ) -> None:
         """It is routine after a good cycle. Otherwise something has changed."""
         robot, solver, settings = self._robot, self._solver, self._settings
         (start, state, last_command, _), shift = situation, is_routine and self._shifts
         # Among the grid's obstacles alone, a plan finds its own way over to a new reference.
-        is_new = not self.has_plan or (way is not self._way and bool(self._clearance.obstacles))
-        self._way, self._start = way, start
+        is_new = not self.has_plan or (
+            local_path is not self._local_path and bool(self._clearance.obstacles)
+        )
+        self._local_path, self._start = local_path, start
         self._modes = {obstacle.avoidance for obstacle in self._clearance.obstacles}
         robot.aim(reference, situation)
-        if self._avoidance and self._contacts:
-            course, wanted = self._lay_poses(reference, shift)
+        if self._avoidance and self._collisions:
+            rollout, wanted = self._lay_poses(reference, shift)
             if self._modes or not self._avoidance.is_empty:
                 stride = robot.mobility.fastest * settings.step
-                self._avoidance.place(course, wanted, start, stride, settings)
-            self._contacts.place(settings)
+                self._avoidance.place(rollout, wanted, start, stride, settings)
+            self._collisions.place(settings)
 
         started = time.perf_counter()
         solver.previous_input = last_command
@@ -195,8 +199,8 @@ class Optimiser(PlanKeeping):
 
     def _lay_poses(self, reference: Reference, shift: bool) -> tuple[Array, Array]:
         """The last plan's, or without one the reference's; and the reference's."""
-        course, wanted = self._course, self._wanted
+        rollout, wanted = self._rollout, self._wanted
         wanted[:, :2], wanted[:, 2] = reference.points, reference.headings
         poses = self._robot.poses(self._solver.states[int(shift) :]) if self.has_plan else wanted
-        course[: len(poses)], course[-1] = poses, poses[-1]
-        return course[: len(poses)], wanted
+        rollout[: len(poses)], rollout[-1] = poses, poses[-1]
+        return rollout[: len(poses)], wanted

@@ -13,19 +13,19 @@ from nmpc_ros.control.controller import Controller
 from nmpc_ros.control.scenario.load import Scenario, load_scenario
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.core.kernels.ahead import compiling_ahead
-from nmpc_ros.navigation.route import Route
-from nmpc_ros.perception import grid, maps, sightings
+from nmpc_ros.core.kernels.precompile import precompiling
+from nmpc_ros.navigation.global_path import GlobalPath
+from nmpc_ros.perception import detector, grid, map_layer
 from nmpc_ros.perception.cloud import as_points
 from nmpc_ros.perception.occupancy import Occupancy
 from nmpc_ros.perception.scan import Mount, Scan
 from nmpc_ros.perception.view import View
 from nmpc_ros.perception.world import OLDEST, World
 from nmpc_ros.robots.odometry import Odometry
-from nmpc_ros.robots.registry import find_machine
+from nmpc_ros.robots.registry import find_system
 from nmpc_ros.robots.robot import GroundRobot
 
-SENSING = sightings, grid, maps  # the modules whose loops take in scans and maps
+SENSING = detector, grid, map_layer  # the modules whose loops take in scans and maps
 
 
 class Halves:
@@ -68,9 +68,9 @@ class Pilot:
         """
         self._scenario = load_scenario(os.fspath(scenario), parameters)
         settings = self._scenario.controller
-        if not isinstance(find_machine(settings.robot), GroundRobot):
+        if not isinstance(find_system(settings.robot), GroundRobot):
             raise InputError(f"a Pilot drives a robot on the ground, not {settings.robot}")
-        with compiling_ahead(*SENSING):
+        with precompiling(*SENSING):
             self._controller = Controller(settings, real_time=real_time)
         self.reset()
         # So that the first real scan and map find their code compiled and loaded.
@@ -183,7 +183,9 @@ class Pilot:
 
         `yaws` are as a message has them: the last is the heading to arrive with.
         """
-        self._controller.set_route(Route.of_poses(points, math.nan if yaws is None else yaws))
+        self._controller.set_global_path(
+            GlobalPath.of_poses(points, math.nan if yaws is None else yaws)
+        )
 
     def command(self, now: float) -> Array:
         """The robot's inputs, in the order of its `command` topic."""

@@ -12,13 +12,13 @@ from nmpc_ros.control.safety import Safety
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.supervisor import Command, Supervisor
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.memory import Remembering
+from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import GroundRobot, Robot
 
 
-class RobotSupervisor(Supervisor, Remembering):
-    _remembered = "_braking _deadband _safety"
+class RobotSupervisor(Supervisor, Checkpointed):
+    _checkpointed = "_braking _deadband _safety"
 
     def __init__(
         self, robot: Robot, surroundings: Surroundings, settings: ControllerSettings

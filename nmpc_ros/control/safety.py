@@ -8,10 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from nmpc_ros.control.course import Course
+from nmpc_ros.control.rollout import Rollout
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.memory import Remembering
+from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.navigation.clearance import WALKING
 from nmpc_ros.navigation.navigator import UNSEEN_AHEAD
 from nmpc_ros.navigation.surroundings import Surroundings
@@ -25,16 +25,16 @@ TOUCHES, CROSSES = "no plan found that clears the obstacles", "it gives way to s
 DIVERGES = "the model cannot be integrated along the plan"
 
 
-class Safety(Remembering):
-    _remembered = "_anchor"
+class Safety(Checkpointed):
+    _checkpointed = "_anchor"
 
     def __init__(self, robot: Robot, surroundings: Surroundings) -> None:
         self._robot, self._surroundings = robot, surroundings
-        self._course = Course(robot, surroundings)
+        self._rollout = Rollout(robot, surroundings)
         self.forget()
 
     def forget(self) -> None:
-        self._course.forget()
+        self._rollout.forget()
         self.unseen = math.nan, math.nan  # a point of what the last check found unseen
         self._anchor: Array | None = None  # the last pose with room, or a better one since
 
@@ -42,8 +42,8 @@ class Safety(Remembering):
         self, state: Array, commands: Array, start: float, settings: ControllerSettings
     ) -> str:
         """Why the robot may not stop by these commands, a step apart from `start`; or nothing."""
-        self._course.roll_out(state, commands)
-        poses = self._course.poses
+        self._rollout.roll_out(state, commands)
+        poses = self._rollout.poses
         if not math.isfinite(sum(poses[-1].tolist())):
             return DIVERGES
         clearance, body = self._surroundings.clearance, self._surroundings.body
@@ -62,7 +62,7 @@ class Safety(Remembering):
 
     def collision(self, poses: Array, start: float, settings: ControllerSettings) -> str:
         """The same for a whole plan, which may come as near as it likes without touching."""
-        self._course.lay(poses)
+        self._rollout.lay(poses)
         now, least, entering = self._survey(start, 0.0, heeds_movers=True)
         if least < min(now - _GIVE, 0.0):
             return TOUCHES
@@ -76,16 +76,16 @@ class Safety(Remembering):
         where the body enters unseen space."""
         surroundings, clearance = self._surroundings, self._surroundings.clearance
         now, least, entering = math.inf, math.inf, 0.0
-        if surroundings.chart.grid is not None:
+        if surroundings.local_map.grid is not None:
             # A mark stands for a surface that may reach half a cell further.
-            cell = surroundings.chart.cells.cell
+            cell = surroundings.local_map.cells.cell
             needed = max(kept, 0.5 * cell)
-            now, least, entering = self._course.survey(needed + cell, 0.5 * cell)
+            now, least, entering = self._rollout.survey(needed + cell, 0.5 * cell)
             now, least = now - needed, least - needed
             self.unseen = surroundings.probe.unseen_x, surroundings.probe.unseen_y
         if len(clearance.ellipses if heeds_movers else clearance.standing_ellipses):
             poses, chosen = (
-                self._course.poses,
+                self._rollout.poses,
                 slice(None) if heeds_movers else clearance.is_standing,
             )
             at_start, along = (
@@ -102,12 +102,12 @@ class Safety(Remembering):
         """
         best = spare
         if spare < 0 and self._anchor is not None:
-            poses, unseen = self._course.poses.copy(), self.unseen
-            self._course.lay(self._anchor[None])
+            poses, unseen = self._rollout.poses.copy(), self.unseen
+            self._rollout.lay(self._anchor[None])
             best, self.unseen = self._survey(start, kept, heeds_movers=False)[0], unseen
-            self._course.lay(poses)
+            self._rollout.lay(poses)
         if best <= spare:
-            best, self._anchor = spare, self._course.poses[0].copy()
+            best, self._anchor = spare, self._rollout.poses[0].copy()
         return min(best - _GIVE, spare, 0.0)
 
     def _meets_mover(self, poses: Array, start: float, kept: float, step: float) -> bool:

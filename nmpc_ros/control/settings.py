@@ -12,7 +12,7 @@ from nmpc_ros.core.qp.methods import QP_METHODS
 from nmpc_ros.core.settings.declare import setting
 from nmpc_ros.core.solvers.registry import SOLVERS
 from nmpc_ros.navigation.settings import NavigationSettings
-from nmpc_ros.robots.registry import find_machine
+from nmpc_ros.robots.registry import find_system
 
 
 @dataclass(frozen=True)
@@ -128,5 +128,5 @@ class ControllerSettings(NavigationSettings):
 def default_settings(given: Mapping[str, object]) -> ControllerSettings:
     """The defaults for the robot that `given` names, which decides what other parameters exist."""
     name = str(given.get("robot", "summit"))
-    robot = find_machine(name)
+    robot = find_system(name)
     return ControllerSettings(robot.default_tuning, robot.variations, name, **robot.defaults)

@@ -13,7 +13,7 @@ import numpy as np
 
 from nmpc_ros.control.avoidance import Avoidance
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.memory import Remembering
+from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.core.solvers.common.solver import Solver
 from nmpc_ros.core.solvers.parallel_shooting.solver import (
     Explored,
@@ -29,8 +29,8 @@ _IN_LINE = 0.02  # m; a plan that strays no further has not chosen a side
 _SWITCH_BELOW = 0.85  # of the present plan's cost, so that a near tie cannot make it dither
 
 
-class Sides(Remembering):
-    _remembered = "_blockers _cycles"
+class Sides(Checkpointed):
+    _checkpointed = "_blockers _cycles"
 
     def __init__(self, robot: Robot, avoidance: Avoidance, solver: Solver) -> None:
         self._robot, self._avoidance = robot, avoidance
@@ -62,8 +62,8 @@ class Sides(Remembering):
         courses = [self._detour(reference, centred, side) for side in (1, -1) if blockers]
         last = solver.previous_input
         guesses = [
-            self._robot.guess(state, last, course, reference.speeds[:-1])
-            for course in courses or [reference.points]
+            self._robot.guess(state, last, rollout, reference.speeds[:-1])
+            for rollout in courses or [reference.points]
         ]
         present, *others = self._shooting.explore([solver.inputs, *guesses], state, last, damping)
         best = min(others, key=lambda candidate: candidate.cost)

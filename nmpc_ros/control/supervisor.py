@@ -13,7 +13,7 @@ from nmpc_ros.control.safety import DIVERGES
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.ocp.solution import Status
-from nmpc_ros.robots.machine import Machine
+from nmpc_ros.robots.controlled_system import ControlledSystem
 
 GRACE = 0.25  # s for which the last checked plan may stand in for a new one
 NOTHING = "nothing usable has arrived"
@@ -33,10 +33,10 @@ def staleness(topic: str, age: float, timeout: float) -> str:
 
 class Supervisor(ABC):
     def __init__(
-        self, machine: Machine, settings: ControllerSettings, grace: float = GRACE
+        self, system: ControlledSystem, settings: ControllerSettings, grace: float = GRACE
     ) -> None:
         self.settings, self._grace = settings, grace
-        self._ends = np.cumsum(machine.problem.steps[: machine.problem.horizon])  # of the stages
+        self._ends = np.cumsum(system.problem.steps[: system.problem.horizon])  # of the stages
         self.forget()
 
     def forget(self) -> None:

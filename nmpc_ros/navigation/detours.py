@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.memory import Remembering
-from nmpc_ros.navigation.fit import Fit
-from nmpc_ros.navigation.flood import FOUND, UNFINISHED
-from nmpc_ros.navigation.guide import Guide, Request
+from nmpc_ros.core.checkpoint import Checkpointed
+from nmpc_ros.navigation.grid_astar import FOUND, UNFINISHED
+from nmpc_ros.navigation.local_path import Detour, LocalPath
+from nmpc_ros.navigation.local_planner import LocalPlanner, Request
 from nmpc_ros.navigation.lookout import swerves
+from nmpc_ros.navigation.path_checker import PathChecker
 from nmpc_ros.navigation.settings import NavigationSettings
 from nmpc_ros.navigation.surroundings import Surroundings
-from nmpc_ros.navigation.way import Detour, Way
 from nmpc_ros.robots.robot import Robot
 
 _REVIEW_PERIOD, _SEARCH_PERIOD = 0.2, 1.0  # s; the second is for a search with little hope
@@ -29,7 +29,7 @@ _LEAD = 0.3  # s of the way that are kept, since the robot drives on while the g
 _UNDER_WAY = 0.3  # m/s
 _MOST_SHUNNED = 16
 _BETTER = 0.85  # of the cost of a way that is still clear, so that the robot does not dither
-NO_WAY, GOAL_TAKEN = "there is no way through", "the goal is inside an obstacle or its margin"
+NO_PATH, GOAL_TAKEN = "there is no way through", "the goal is inside an obstacle or its margin"
 
 
 class Motion(NamedTuple):
@@ -46,8 +46,8 @@ class _Search(NamedTuple):
     fallback: Detour | None = None
 
 
-class Detours(Remembering):
-    _remembered = (
+class Detours(Checkpointed):
+    _checkpointed = (
         "obstruction stop_to_go _shunned _run_up _next_review _next_hope _accepted _is_new"
     )
     _outcome: int  # of the search
@@ -59,8 +59,8 @@ class Detours(Remembering):
     ) -> None:
         self._robot, self._around, self.settings = robot, surroundings, settings
         needs_poses = robot.mobility.turning_radius > 0 or not settings.body.is_round
-        self._guide = Guide(surroundings, settings.period, needs_poses)
-        self._fit = Fit(robot, surroundings)
+        self._planner = LocalPlanner(surroundings, settings.period, needs_poses)
+        self._checker = PathChecker(robot, surroundings)
         self.restart()
 
     def restart(self, attempt: int = 0) -> None:
@@ -80,63 +80,73 @@ class Detours(Remembering):
     def is_searching(self) -> bool:
         return self._search is not None and self._search.is_needed
 
-    def review(self, way: Way, now: float, motion: Motion, final_yaw: float) -> Way:
+    def review(
+        self, local_path: LocalPath, now: float, motion: Motion, final_yaw: float
+    ) -> LocalPath:
         """This way or a better one. Call it once in each cycle.
 
         Examining, searching and concluding get a cycle each while the robot is under way.
         """
-        self._guide.new_cycle()
-        self._fit.backs_blindly = self.settings.unseen_speed > 0
+        self._planner.new_cycle()
+        self._checker.backs_blindly = self.settings.unseen_speed > 0
         is_urgent, has_worked = self._is_new or motion.is_stuck or motion.speed < _UNDER_WAY, False
         if not self.is_searching and now >= self._next_review:
             self._next_review, has_worked = now + _REVIEW_PERIOD, True
-            if search := self._examine(way, now, motion, final_yaw):
+            if search := self._examine(local_path, now, motion, final_yaw):
                 self._start(search)
             self._is_new = False
         while self._search and (is_urgent or not has_worked):
             if self._outcome == UNFINISHED:
-                if (outcome := self._guide.work()) == UNFINISHED:
+                if (outcome := self._planner.work()) == UNFINISHED:
                     break
                 self._outcome = outcome
             else:
                 search, self._search = self._search, None
-                way = self._conclude(search, self._outcome == FOUND, way, now, motion, final_yaw)
+                local_path = self._conclude(
+                    search, self._outcome == FOUND, local_path, now, motion, final_yaw
+                )
             has_worked = True
         if self._search and self._search.is_needed:
             self.stop_to_go = self._search.tight_at
-        return way
+        return local_path
 
     def _start(self, search: _Search) -> None:
         self._search, self._outcome = search, UNFINISHED
-        self._guide.start(search.request, self._robot.mobility)
+        self._planner.start(search.request, self._robot.mobility)
 
-    def _examine(self, way: Way, now: float, motion: Motion, final_yaw: float) -> _Search | None:
+    def _examine(
+        self, local_path: LocalPath, now: float, motion: Motion, final_yaw: float
+    ) -> _Search | None:
         mobility, size, start = (
             self._robot.mobility,
             self._around.size,
-            min(way.progress, way.length),
+            min(local_path.progress, local_path.length),
         )
         stopping = motion.speed**2 / min(mobility.acceleration, mobility.braking)
-        end = way.stop_after(way.own_until) if way.own_until > start else start + way.remaining
-        arcs, gaps = self._fit.gaps(
-            way, motion.pose, min(end, start + _FURTHEST * size + stopping), final_yaw
+        end = (
+            local_path.stop_after(local_path.own_until)
+            if local_path.own_until > start
+            else start + local_path.remaining
+        )
+        arcs, gaps = self._checker.gaps(
+            local_path, motion.pose, min(end, start + _FURTHEST * size + stopping), final_yaw
         )
         given, own = (start + look * size + stopping for look in (_GIVEN_LOOK, _OWN_LOOK))
-        limit = min(self._around.margin, self._accepted + self._fit.tolerated / 2)
-        is_tight = self._fit.is_tight(arcs, gaps, motion.pose, limit)
-        tight = arcs[is_tight & (arcs <= max(min(way.own_until, own), given))]
+        limit = min(self._around.margin, self._accepted + self._checker.tolerated / 2)
+        is_tight = self._checker.is_tight(arcs, gaps, motion.pose, limit)
+        tight = arcs[is_tight & (arcs <= max(min(local_path.own_until, own), given))]
         is_blocked = len(tight) > 0 and (motion.is_stuck or not swerves(mobility, self._around))
-        is_astray = mobility.turning_radius > 0 and self._fit.is_astray(
-            way, motion.pose, final_yaw, self._is_new or bool(self.obstruction)
+        is_astray = mobility.turning_radius > 0 and self._checker.is_astray(
+            local_path, motion.pose, final_yaw, self._is_new or bool(self.obstruction)
         )
         if not (is_blocked or is_astray):
             self.obstruction, self.stop_to_go = "", -math.inf
         is_needed = is_blocked or is_astray or motion.is_stuck
-        is_ours = way.own_until >= way.length - 1e-6
+        is_ours = local_path.own_until >= local_path.length - 1e-6
         may_shorten = (
             is_ours
-            and len(way.points) > 2
-            and way.to_go > _BEYOND * size
+            and len(local_path.points) > 2
+            and local_path.to_go > _BEYOND * size
             and not mobility.turning_radius
         )
         is_hopeful = (is_blocked or is_astray) and not self.obstruction
@@ -146,42 +156,69 @@ class Detours(Remembering):
             self._next_hope = now + _SEARCH_PERIOD
 
         ahead = arcs < start + 2 * size
-        if motion.is_stuck and gaps[ahead].min() < self._around.margin + self._fit.tolerated / 2:
-            x, y, _ = way.pose(arcs[ahead][gaps[ahead].argmin()] + self._around.body.reach / 2)
+        if (
+            motion.is_stuck
+            and gaps[ahead].min() < self._around.margin + self._checker.tolerated / 2
+        ):
+            x, y, _ = local_path.pose(
+                arcs[ahead][gaps[ahead].argmin()] + self._around.body.reach / 2
+            )
             self._shunned.append((x, y, size / 2))
-        tight_at = way.length - tight[0] if is_blocked else way.to_go if is_astray else -math.inf
-        earliest = max(way.own_until, start + _BEYOND * size + 3 * mobility.turning_radius)
+        tight_at = (
+            local_path.length - tight[0]
+            if is_blocked
+            else local_path.to_go
+            if is_astray
+            else -math.inf
+        )
+        earliest = max(local_path.own_until, start + _BEYOND * size + 3 * mobility.turning_radius)
         earliest = max(earliest, tight[-1] + _BEYOND * size) if is_blocked else earliest
-        arc = end if earliest >= end else self._fit.roomy_place(way, arcs, gaps, earliest, end)
-        target, near_enough = way.pose(arc), 0.0
-        if arc >= way.length - 1e-6:
-            target[2], lack = final_yaw, self._fit.lack_at(target, final_yaw)
+        arc = (
+            end
+            if earliest >= end
+            else self._checker.roomy_place(local_path, arcs, gaps, earliest, end)
+        )
+        target, near_enough = local_path.pose(arc), 0.0
+        if arc >= local_path.length - 1e-6:
+            target[2], lack = final_yaw, self._checker.lack_at(target, final_yaw)
             if lack > self.settings.goal_tolerance:
                 self.obstruction, self.stop_to_go = GOAL_TAKEN, tight_at
                 return None
-            near_enough = self.settings.goal_tolerance * (lack > -self._fit.tolerated)
-        request = self._request(way, motion, target, way.length - tight_at, is_astray)
+            near_enough = self.settings.goal_tolerance * (lack > -self._checker.tolerated)
+        request = self._request(local_path, motion, target, local_path.length - tight_at, is_astray)
         border = (_OWN_BORDER if is_ours else _GIVEN_BORDER) * size + 3 * mobility.turning_radius
         request = request._replace(near_enough=near_enough, border=border)
-        return _Search(request, way.length - arc, tight_at, is_needed)
+        return _Search(request, local_path.length - arc, tight_at, is_needed)
 
     def _request(
-        self, way: Way, motion: Motion, target: Array, blocked_at: float, is_astray: bool
+        self,
+        local_path: LocalPath,
+        motion: Motion,
+        target: Array,
+        blocked_at: float,
+        is_astray: bool,
     ) -> Request:
         (pose, speed, is_stuck), mobility = motion, self._robot.mobility
         radius, lead, yaw = mobility.turning_radius, pose[None, :2], float(pose[2])
-        ahead = min(speed * _LEAD, way.remaining, blocked_at - way.progress - self._around.size)
-        is_on_way = math.dist(pose[:2], way.pose(way.progress)[:2]) < self._around.size / 2
-        keeps_on = is_on_way and not (is_stuck or is_astray) and (radius or way.sign > 0)
-        if keeps_on and ahead > self._around.chart.cells.cell:
-            poses = way.poses(
-                way.progress + np.linspace(0, ahead, math.ceil(5 * ahead / self._around.size) + 1)
+        ahead = min(
+            speed * _LEAD,
+            local_path.remaining,
+            blocked_at - local_path.progress - self._around.size,
+        )
+        is_on_path = (
+            math.dist(pose[:2], local_path.pose(local_path.progress)[:2]) < self._around.size / 2
+        )
+        keeps_on = is_on_path and not (is_stuck or is_astray) and (radius or local_path.sign > 0)
+        if keeps_on and ahead > self._around.local_map.cells.cell:
+            poses = local_path.poses(
+                local_path.progress
+                + np.linspace(0, ahead, math.ceil(5 * ahead / self._around.size) + 1)
             )
             lead, yaw = poses[:, :2], float(poses[-1, 2])
         is_short = math.dist(pose[:2], target[:2]) < radius
         return Request(
             lead,
-            way.sign if len(lead) > 1 else 1.0,
+            local_path.sign if len(lead) > 1 else 1.0,
             yaw,
             target,
             near_enough=0.0,
@@ -190,60 +227,74 @@ class Detours(Remembering):
             by_poses=radius > 0,
             shortest=is_short * radius * self._run_up,
             shunned=tuple(self._shunned),
-            backs_blindly=self._fit.backs_blindly,
+            backs_blindly=self._checker.backs_blindly,
         )
 
     def _conclude(
-        self, search: _Search, is_found: bool, way: Way, now: float, motion: Motion, yaw: float
-    ) -> Way:
+        self,
+        search: _Search,
+        is_found: bool,
+        local_path: LocalPath,
+        now: float,
+        motion: Motion,
+        yaw: float,
+    ) -> LocalPath:
         """The way to drive now. It may start another search."""
-        request, arc = search.request, way.length - search.to_go
-        detour = self._guide.detour() if is_found else search.fallback
+        request, arc = search.request, local_path.length - search.to_go
+        detour = self._planner.detour() if is_found else search.fallback
         if detour is None:
-            if search.is_needed and self._around.chart.forget_the_unseen():
+            if search.is_needed and self._around.local_map.forget_the_unseen():
                 self._start(search)  # odometry may have drifted since it saw those
             elif search.tight_at > -math.inf or (request.by_poses and search.is_needed):
-                self.obstruction, self.stop_to_go = NO_WAY, search.tight_at
+                self.obstruction, self.stop_to_go = NO_PATH, search.tight_at
                 self._next_hope = now + _SEARCH_PERIOD
-            return way
+            return local_path
         if np.ptp(detour.points, axis=0).max() < 1e-3:
-            return way  # it is there already
+            return local_path  # it is there already
         target, size = request.target[:2], self._around.size
-        if math.dist(way.pose(arc)[:2], target) > size or arc < way.progress:
-            return way  # the route has changed meanwhile
+        if math.dist(local_path.pose(arc)[:2], target) > size or arc < local_path.progress:
+            return local_path  # the route has changed meanwhile
         if math.dist(detour.points[-1], target) > size:  # it leaves the chart
             points, signs = np.vstack([detour.points, target]), np.append(detour.signs, 1)
             detour = detour._replace(points=points, signs=signs)
-        if not request.by_poses and way.sign < 0 and way.sign_at(arc) < 0:
+        if not request.by_poses and local_path.sign < 0 and local_path.sign_at(arc) < 0:
             # It stays in reverse on a leg that is, as far as it sees what is behind it.
-            back = way.after(detour._replace(signs=-np.abs(detour.signs)), arc)
+            back = local_path.after(detour._replace(signs=-np.abs(detour.signs)), arc)
             poses = back.poses(np.linspace(0, back.own_until, 50))
             if self._around.survey(poses, 0.0).unseen_from == len(poses):
                 detour = detour._replace(signs=-np.abs(detour.signs))
-        new = way.after(detour, arc)
+        new = local_path.after(detour, arc)
         new.follow(motion.pose[:2], 4 * size + motion.speed)
-        arcs, gaps = self._fit.gaps(new, motion.pose, min(new.own_until, _FURTHEST * size), yaw)
+        arcs, gaps = self._checker.gaps(new, motion.pose, min(new.own_until, _FURTHEST * size), yaw)
         least = float(gaps[arcs > new.progress + 2 * size].min(initial=math.inf))
         # The flood knows the body's width alone, and not the room that it needs to turn.
         is_exact = request.by_poses or self._around.body.is_round
-        limit = self._around.margin - self._fit.tolerated / 2
-        if not is_exact and self._fit.is_tight(arcs, gaps, motion.pose, limit).any():
-            fits = not self._fit.is_tight(arcs, gaps, motion.pose, self._fit.tolerated).any()
+        limit = self._around.margin - self._checker.tolerated / 2
+        if not is_exact and self._checker.is_tight(arcs, gaps, motion.pose, limit).any():
+            fits = not self._checker.is_tight(
+                arcs, gaps, motion.pose, self._checker.tolerated
+            ).any()
             if search.is_needed:
                 again = request._replace(by_poses=True, turning=0.0)
                 self._start(search._replace(request=again, fallback=detour if fits else None))
-            return way
-        if not search.is_needed and not self._is_shorter(new, way):
-            return way
+            return local_path
+        if not search.is_needed and not self._is_shorter(new, local_path):
+            return local_path
         self.obstruction, self.stop_to_go, self._accepted = "", -math.inf, least
         self._next_hope = now + _SEARCH_PERIOD
         return new
 
-    def _is_shorter(self, new: Way, old: Way) -> bool:
+    def _is_shorter(self, new: LocalPath, old: LocalPath) -> bool:
         spacing, far = self._around.size / 4, _OWN_BORDER * self._around.size
 
-        def cost(way: Way) -> float:
-            arcs = np.arange(way.progress, min(way.length, way.progress + far), spacing)
-            return self._guide.cost(way.poses(arcs)[:, :2]) + way.to_go - spacing * len(arcs)
+        def cost(local_path: LocalPath) -> float:
+            arcs = np.arange(
+                local_path.progress, min(local_path.length, local_path.progress + far), spacing
+            )
+            return (
+                self._planner.cost(local_path.poses(arcs)[:, :2])
+                + local_path.to_go
+                - spacing * len(arcs)
+            )
 
         return cost(new) < _BETTER * cost(old) - self._around.size

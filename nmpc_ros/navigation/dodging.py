@@ -13,14 +13,14 @@ import math
 import numpy as np
 
 from nmpc_ros.core.arrays import Array, Matrix, Vector
+from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.core.kernels.dense import copy, fill
 from nmpc_ros.core.kernels.loops import bind, kernel
 from nmpc_ros.core.kernels.struct import Struct
-from nmpc_ros.core.memory import Remembering
-from nmpc_ros.navigation.chart import Cells, cell_at, distance_from
 from nmpc_ros.navigation.clearance import WALKING
+from nmpc_ros.navigation.local_map import Cells, cell_at, distance_from
+from nmpc_ros.navigation.local_path import LocalPath
 from nmpc_ros.navigation.surroundings import Surroundings
-from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.robot import Mobility, Reference
 
 _STEP, _STEPS = 0.1, 40
@@ -54,7 +54,7 @@ class _Dodge(Struct):
     course: Vector  # heading, share of the speed and the time when that ends, twice
     kept: Vector  # the best course
     elapsed: float  # since that was chosen; infinite if there is none
-    way: Matrix  # rows of x, y and the most speed
+    local_path: Matrix  # rows of x, y and the most speed
     spacing: float
     sign: float
     movers: Matrix
@@ -80,13 +80,13 @@ class _Dodge(Struct):
     best: Matrix
 
 
-class Dodging(Remembering):
-    _remembered = "_chosen_at _turn _dodge.kept"
+class Dodging(Checkpointed):
+    _checkpointed = "_chosen_at _turn _dodge.kept"
 
     def __init__(self, surroundings: Surroundings) -> None:
         self._surroundings = surroundings
         self._dodge = _Dodge(
-            cells=surroundings.chart.cells,
+            cells=surroundings.local_map.cells,
             table=np.array(_TABLE),
             course=np.zeros(6),
             kept=np.zeros(6),
@@ -105,7 +105,7 @@ class Dodging(Remembering):
     def reference(
         self,
         plain: Reference,
-        way: Way,
+        local_path: LocalPath,
         speeds: tuple[float, Array],
         motion: tuple[float, Array, float, float],
         mobility: Mobility,
@@ -120,27 +120,31 @@ class Dodging(Remembering):
             return plain
         (spacing, limits), reach = (
             speeds,
-            min(cruise * _STEP * _STEPS + body.reach, max(way.remaining, 0)),
+            min(cruise * _STEP * _STEPS + body.reach, max(local_path.remaining, 0)),
         )
         arcs = np.linspace(0, reach, 60)
         most = np.interp(arcs, spacing * np.arange(len(limits)), np.minimum(limits, cruise))
         np.minimum(
-            most, np.sqrt(2 * mobility.slowing * np.maximum(way.remaining - arcs, 0)), out=most
+            most,
+            np.sqrt(2 * mobility.slowing * np.maximum(local_path.remaining - arcs, 0)),
+            out=most,
         )
-        dodge.way = np.column_stack([way.poses(way.progress + arcs)[:, :2], most])
-        dodge.spacing, dodge.sign, dodge.movers = reach / 59, way.sign, movers
-        back = math.pi * (way.sign < 0)
-        dodge.start[:] = *pose[:2], pose[2] + back, way.sign * speed, yaw_rate
+        dodge.local_path = np.column_stack(
+            [local_path.poses(local_path.progress + arcs)[:, :2], most]
+        )
+        dodge.spacing, dodge.sign, dodge.movers = reach / 59, local_path.sign, movers
+        back = math.pi * (local_path.sign < 0)
+        dodge.start[:] = *pose[:2], pose[2] + back, local_path.sign * speed, yaw_rate
         middle = (body.points[:, 0].min() + body.points[:, 0].max()) / 2
         dodge.centre, dodge.half_width, dodge.margin = (
-            way.sign * middle,
+            local_path.sign * middle,
             body.half_width,
             around.margin,
         )
         dodge.radius = np.hypot(*(body.points - (middle, 0)).T).max() + body.radius
-        dodge.cruise, dodge.reverse = cruise, min(mobility.reverse, cruise) * (way.sign > 0)
+        dodge.cruise, dodge.reverse = cruise, min(mobility.reverse, cruise) * (local_path.sign > 0)
         dodge.acceleration, dodge.yaw_rate = mobility.acceleration, 0.9 * mobility.yaw_rate
-        dodge.ends = way.is_last_leg and reach >= way.remaining
+        dodge.ends = local_path.is_last_leg and reach >= local_path.remaining
         dodge.stopping = _REACTION + cruise / mobility.braking
         dodge.curvature = 0.9 / max(mobility.turning_radius, 1e-6)
         dodge.lateral, dodge.sees = 0.85 * mobility.lateral_acceleration, not unseen_speed
@@ -152,13 +156,15 @@ class Dodging(Remembering):
         self._chosen_at = now
         times, known = step * np.arange(len(plain.speeds)), _STEP * np.arange(_STEPS + 1)
         x, y, headings, speeds_along, yaw_rates = (np.interp(times, known, c) for c in dodge.best.T)
-        driven = way.sign * np.interp(times + step, known, dodge.best[:, 3])
+        driven = local_path.sign * np.interp(times + step, known, dodge.best[:, 3])
         return plain._replace(
             points=np.column_stack([x, y]),
             headings=headings - back,
             speeds=driven,
             curvatures=yaw_rates * driven / (driven**2 + (0.1 * cruise) ** 2),
-            cruise=math.copysign(cruise, way.sign if speeds_along[:10].min() >= 0 else driven[9]),
+            cruise=math.copysign(
+                cruise, local_path.sign if speeds_along[:10].min() >= 0 else driven[9]
+            ),
         )
 
     def _near(self, now: float, pose: Array, cruise: float) -> Array:
@@ -176,7 +182,7 @@ class Dodging(Remembering):
 
 def _choose(dodge: _Dodge) -> int:
     """Returns whether a course other than the way is best."""
-    course, kept, way, least = dodge.course, dodge.kept, dodge.way, math.inf
+    course, kept, local_path, least = dodge.course, dodge.kept, dodge.local_path, math.inf
     fill(course, 0.0)
     _drive(dodge)
     if _risk(dodge) < _FICKLE:
@@ -187,8 +193,8 @@ def _choose(dodge: _Dodge) -> int:
         if course[2] <= 0.0:
             course[0], course[1], course[2] = course[3], course[4], course[5]
         least = _try(dodge, least) - _FICKLE
-    ahead = way[min(_lead(dodge), way.shape[0] - 1)]
-    bearing = math.atan2(ahead[1] - way[0, 1], ahead[0] - way[0, 0])
+    ahead = local_path[min(_lead(dodge), local_path.shape[0] - 1)]
+    bearing = math.atan2(ahead[1] - local_path[0, 1], ahead[0] - local_path[0, 0])
     for turn, share, seconds in dodge.table:
         course[0], course[1] = turn + (bearing if share > 0.0 else dodge.start[2]), share
         course[2], course[3], course[4], course[5] = seconds, bearing, 1.0, seconds
@@ -226,16 +232,25 @@ def _lead(dodge: _Dodge) -> int:
 def _drive(dodge: _Dodge) -> float:
     """Fill `trial`, and return the mean time that is left to the end of the way."""
     course, (x, y, heading, speed, yaw_rate) = dodge.course, dodge.start
-    way, last, lead, near, left = dodge.way, dodge.way.shape[0] - 1, _lead(dodge), 0, 0.0
+    local_path, last, lead, near, left = (
+        dodge.local_path,
+        dodge.local_path.shape[0] - 1,
+        _lead(dodge),
+        0,
+        0.0,
+    )
     dodge.steps = _STEPS
     room = min(distance_from(dodge.cells, x, y), dodge.half_width + dodge.margin) - 0.01
     for k in range(_STEPS + 1):
         row = dodge.trial[k]
         row[0], row[1], row[2], row[3], row[4] = x, y, heading, speed, yaw_rate
-        off = (way[near, 0] - x) ** 2 + (way[near, 1] - y) ** 2
-        while near < last and (way[near + 1, 0] - x) ** 2 + (way[near + 1, 1] - y) ** 2 <= off:
+        off = (local_path[near, 0] - x) ** 2 + (local_path[near, 1] - y) ** 2
+        while (
+            near < last
+            and (local_path[near + 1, 0] - x) ** 2 + (local_path[near + 1, 1] - y) ** 2 <= off
+        ):
             near += 1
-            off = (way[near, 0] - x) ** 2 + (way[near, 1] - y) ** 2
+            off = (local_path[near, 0] - x) ** 2 + (local_path[near, 1] - y) ** 2
         to_go = math.sqrt(((last - near) * dodge.spacing) ** 2 + off)
         left += to_go + 0.1 * math.sqrt(off)
         if dodge.ends and to_go < 0.4 * dodge.half_width:
@@ -243,9 +258,11 @@ def _drive(dodge: _Dodge) -> float:
         aim, share = (course[0], course[1]) if k * _STEP < course[2] else (course[3], course[4])
         wanted = share * (dodge.cruise if share > 0.0 else dodge.reverse)
         if k * _STEP >= course[5]:
-            ahead = way[min(near + lead + int(math.sqrt(off) / max(dodge.spacing, 1e-3)), last)]
+            ahead = local_path[
+                min(near + lead + int(math.sqrt(off) / max(dodge.spacing, 1e-3)), last)
+            ]
             aim = math.atan2(ahead[1] - y, ahead[0] - x)
-            wanted = min(way[near, 2] + math.sqrt(off), dodge.cruise)
+            wanted = min(local_path[near, 2] + math.sqrt(off), dodge.cruise)
         error = aim - heading - math.tau * math.floor((aim - heading) / math.tau + 0.5)
         if dodge.curvature > 1e3:  # it can turn on the spot, and does before it drives far off
             wanted *= min(max(2.0 - abs(error), 0.0), 1.0)

@@ -7,38 +7,43 @@ import math
 import numpy as np
 
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.navigation.route import Route
-from nmpc_ros.navigation.way import Detour, Way, cusps
+from nmpc_ros.navigation.global_path import GlobalPath
+from nmpc_ros.navigation.local_path import Detour, LocalPath, cusps
 from nmpc_ros.robots.robot import Mobility
 
 _JITTER = 0.03  # m. Poses on the spot, and a recorded path's noise, would each pass for a cusp
 _SAME_LENGTH = 0.05  # as a share
 
 
-def join(route: Route, pose: Array, mobility: Mobility, size: float) -> Way:
+def join(global_path: GlobalPath, pose: Array, mobility: Mobility, size: float) -> LocalPath:
     """At the earliest place that is nearly the nearest; waypoints at the first. `size` is the
     robot's, with its margin."""
-    way = _whole(route, pose, mobility)
-    if way.own_until:
-        return way
-    arc = 0.0 if route.visits_all else float(way.places_near(pose[:2], 3 * size)[0])
-    merging = (2 if route.visits_all else 3) * size + 2 * mobility.turning_radius
-    if math.dist(pose[:2], place := way.pose(arc)[:2]) > merging and arc < way.length:
-        return way.after(Detour(np.array([pose[:2], place]), np.ones(1)), arc)
-    way.go_to(arc)
-    return way
+    local_path = _whole(global_path, pose, mobility)
+    if local_path.own_until:
+        return local_path
+    arc = 0.0 if global_path.visits_all else float(local_path.places_near(pose[:2], 3 * size)[0])
+    merging = (2 if global_path.visits_all else 3) * size + 2 * mobility.turning_radius
+    if math.dist(pose[:2], place := local_path.pose(arc)[:2]) > merging and arc < local_path.length:
+        return local_path.after(Detour(np.array([pose[:2], place]), np.ones(1)), arc)
+    local_path.go_to(arc)
+    return local_path
 
 
 def rejoin(
-    old: Way, before: Route, route: Route, pose: Array, mobility: Mobility, size: float
-) -> Way:
+    old: LocalPath,
+    before: GlobalPath,
+    global_path: GlobalPath,
+    pose: Array,
+    mobility: Mobility,
+    size: float,
+) -> LocalPath:
     """For an update of the route: the progress and any detour carry over."""
-    new, start = _whole(route, pose, mobility), min(old.progress, old.length)
+    new, start = _whole(global_path, pose, mobility), min(old.progress, old.length)
     if new.own_until:
         is_own = old.own_until >= old.length - 1e-6
         return _carried(old, new, new.length, size) if is_own else new
     # The same path again has the same distance left, wherever its laps cross.
-    is_same = abs(route.length - before.length) <= _SAME_LENGTH * before.length
+    is_same = abs(global_path.length - before.length) <= _SAME_LENGTH * before.length
     wanted = new.length * (1 - (old.length - max(start, old.own_until)) / before.length)
 
     def place_of(point: Array) -> float:
@@ -50,32 +55,32 @@ def rejoin(
         if math.dist(point, new.pose(arc)[:2]) <= (3 if is_same else 1) * size:
             return _carried(old, new, arc, size)
     if not is_same:
-        return join(route, pose, mobility, size)
+        return join(global_path, pose, mobility, size)
     new.go_to(place_of(pose[:2]))
     return new
 
 
-def _carried(old: Way, new: Way, arc: float, size: float) -> Way:
+def _carried(old: LocalPath, new: LocalPath, arc: float, size: float) -> LocalPath:
     """The old way's own part, bent to join the new one. Enough of it is kept to bend gently."""
     start = max(min(old.progress, old.own_until - 3 * size), 0.0)
     part = old.part(start, old.own_until)
     if old.own_until < 3 * size:
         part = part._replace(points=part.points + new.pose(arc)[:2] - part.points[-1])
-    way = new.after(part, arc)
-    way.go_to(
+    local_path = new.after(part, arc)
+    local_path.go_to(
         (old.progress - start)
-        * min(way.own_until, arc + way.length - new.length)
+        * min(local_path.own_until, arc + local_path.length - new.length)
         / (old.own_until - start)
     )
-    return way
+    return local_path
 
 
-def _whole(route: Route, pose: Array, mobility: Mobility) -> Way:
-    kept = _spaced(route.points)
+def _whole(global_path: GlobalPath, pose: Array, mobility: Mobility) -> LocalPath:
+    kept = _spaced(global_path.points)
     if len(kept) == 1:
-        return Way.straight(pose, route.points[-1])
-    points = route.points[kept]
-    return Way(points, _signs(points, route.yaws[kept], pose, mobility))
+        return LocalPath.straight(pose, global_path.points[-1])
+    points = global_path.points[kept]
+    return LocalPath(points, _signs(points, global_path.yaws[kept], pose, mobility))
 
 
 def _spaced(points: Array) -> list[int]:

@@ -13,11 +13,11 @@ import numpy as np
 from nmpc_ros.core.arrays import Array, Vector
 from nmpc_ros.core.kernels.loops import bind
 from nmpc_ros.core.kernels.struct import Struct
-from nmpc_ros.navigation.line import Line, pose_at
-from nmpc_ros.navigation.probe import Probe, begin_probing, meets_unseen
+from nmpc_ros.navigation.collision_checker import CollisionChecker, begin_probing, meets_unseen
+from nmpc_ros.navigation.local_path import LocalPath
+from nmpc_ros.navigation.polyline import Polyline, pose_at
 from nmpc_ros.navigation.settings import NavigationSettings
 from nmpc_ros.navigation.surroundings import Surroundings
-from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.robot import Mobility
 
 MOST_SAMPLES = 302
@@ -34,12 +34,12 @@ class Outlook(NamedTuple):
 
 def swerves(mobility: Mobility, surroundings: Surroundings) -> bool:
     """Among ellipses alone, a robot that cannot stop keeps its way, and its plan picks a side."""
-    return mobility.slowest > 0 and surroundings.chart.grid is None
+    return mobility.slowest > 0 and surroundings.local_map.grid is None
 
 
 class _Look(Struct):
-    probe: Probe
-    line: Line
+    probe: CollisionChecker
+    line: Polyline
     start: float
     reach: float
     spacing: float
@@ -57,17 +57,29 @@ class Lookout:
         self._limit = bind(_limit, self._look)
 
     def look(
-        self, way: Way, mobility: Mobility, settings: NavigationSettings, stop_to_go: float
+        self,
+        local_path: LocalPath,
+        mobility: Mobility,
+        settings: NavigationSettings,
+        stop_to_go: float,
     ) -> Outlook:
         """Its speeds last until the next call."""
         around, look, probe = self._around, self._look, self._around.probe
         cruise = min(settings.cruise_speed, mobility.fastest)
         reach = cruise * (settings.horizon * settings.step + cruise / mobility.slowing / 2)
-        reach = max(min(reach + around.body.half_width, way.remaining), 0.0)
+        reach = max(min(reach + around.body.half_width, local_path.remaining), 0.0)
         spacing = max(min(probe.cells.cell, reach / 20), reach / (MOST_SAMPLES - 2), 1e-4)
         count = math.ceil(reach / spacing + 1)
-        look.line, look.start, look.reach = way.line, min(way.progress, way.length), reach
-        look.spacing, look.margin, look.stop_at = spacing, around.margin, way.length - stop_to_go
+        look.line, look.start, look.reach = (
+            local_path.line,
+            min(local_path.progress, local_path.length),
+            reach,
+        )
+        look.spacing, look.margin, look.stop_at = (
+            spacing,
+            around.margin,
+            local_path.length - stop_to_go,
+        )
         look.swerves, look.unseen_speed = swerves(mobility, around), settings.unseen_speed
         begin_probing(probe, max(cruise / _PASSING, around.margin), heeds_ellipses=True)
         if (unseen_from := self._limit.run(0, count)) == count:

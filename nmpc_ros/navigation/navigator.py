@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.memory import Remembering
+from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.navigation.detours import Detours, Motion
 from nmpc_ros.navigation.dodging import Dodging
-from nmpc_ros.navigation.goal import Goal
+from nmpc_ros.navigation.global_path import GlobalPath
+from nmpc_ros.navigation.goal_checker import GoalChecker
 from nmpc_ros.navigation.joining import join, rejoin
+from nmpc_ros.navigation.local_path import LocalPath
 from nmpc_ros.navigation.lookout import Lookout, Outlook
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.navigation.profile import FREE_TURN, Profile
-from nmpc_ros.navigation.progress import Limits, Progress
-from nmpc_ros.navigation.route import Route
+from nmpc_ros.navigation.progress_checker import Limits, ProgressChecker
 from nmpc_ros.navigation.settings import NavigationSettings
 from nmpc_ros.navigation.surroundings import Surroundings
-from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.odometry import wrapped
 from nmpc_ros.robots.robot import GroundRobot, Reference
 
@@ -41,10 +41,12 @@ class Phase(Enum):
     SETTLING = auto()  # braking; the arrival is judged at rest
 
 
-class Navigator(Remembering):
+class Navigator(Checkpointed):
     is_holding = False  # a robot on the ground needs no control to stay at its goal
     goal_height = 0.0
-    _remembered = "route way _phase _approaches _arc _blind_spot _progress _detours _dodging"
+    _checkpointed = (
+        "global_path local_path _phase _approaches _arc _blind_spot _progress _detours _dodging"
+    )
 
     def __init__(
         self, robot: GroundRobot, surroundings: Surroundings, settings: NavigationSettings
@@ -54,8 +56,8 @@ class Navigator(Remembering):
         self._profile = Profile(settings.horizon, settings.step)
         self._lookout = Lookout(surroundings)
         self._dodging = None if robot.mobility.slowest else Dodging(surroundings)
-        self.route, self._settings = Route.of([]), settings
-        self.set_route(self.route)
+        self.global_path, self._settings = GlobalPath.of([]), settings
+        self.set_global_path(self.global_path)
 
     @property
     def obstruction(self) -> str:
@@ -73,24 +75,26 @@ class Navigator(Remembering):
     def tune(self, settings: NavigationSettings) -> None:
         self._settings = self._detours.settings = settings
 
-    def set_route(self, route: Route, *, is_update: bool = False) -> None:
+    def set_global_path(self, global_path: GlobalPath, *, is_update: bool = False) -> None:
         """After an update the progress, the manoeuvre and the stall clock carry on."""
-        self.route = route
+        self.global_path = global_path
         if not is_update:
-            self.way: Way | None = None
-            self._laid, self._approaches = route, 0
+            self.local_path: LocalPath | None = None
+            self._laid, self._approaches = global_path, 0
             self.restart()
 
-    def is_update(self, route: Route) -> bool:
+    def is_update(self, global_path: GlobalPath) -> bool:
         settings = self._settings
         distance = max(self._around.size, settings.goal_tolerance)
-        return route.is_update_of(self.route, distance, 3 * min(settings.heading_tolerance, 1.0))
+        return global_path.is_update_of(
+            self.global_path, distance, 3 * min(settings.heading_tolerance, 1.0)
+        )
 
     def restart(self) -> None:
         """After a jump in time or pose. Progress along a path that was given is kept."""
-        if len(self.route.points) == 1:
-            self.way = None
-        self._phase, self._progress = Phase.FOLLOWING, Progress()
+        if len(self.global_path.points) == 1:
+            self.local_path = None
+        self._phase, self._progress = Phase.FOLLOWING, ProgressChecker()
         self._outlook = Outlook(1.0, np.zeros(1))
         self._blind_spot = math.nan, math.nan  # unseen space that holds the robot up
         self._arc = 0.0  # the progress at the last update
@@ -98,17 +102,17 @@ class Navigator(Remembering):
         if self._dodging:
             self._dodging.forget()
 
-    def recall(self, memory: Mapping[str, Any]) -> None:
-        super().recall(memory)
-        self._laid = self.route
+    def restore(self, checkpoint: Mapping[str, Any]) -> None:
+        super().restore(checkpoint)
+        self._laid = self.global_path
 
     def pause(self, now: float) -> None:
         self._progress.pause(now)
 
     def relocate(self, pose: Array) -> None:
         self.restart()
-        if self.way is not None:
-            self._rejoin(self.way, pose)
+        if self.local_path is not None:
+            self._rejoin(self.local_path, pose)
 
     def update(self, now: float, state: Array, last_command: Array, is_at_rest: bool) -> Ending:
         """Follow the robot. Returns how the route has ended, once it has."""
@@ -116,29 +120,34 @@ class Navigator(Remembering):
             self._robot.poses(state),
             self._robot.twist(last_command),
         )
-        speed, goal = math.hypot(forward, sideways), Goal(self.route, self._settings)
-        if self.way is None:
+        speed, goal = math.hypot(forward, sideways), GoalChecker(self.global_path, self._settings)
+        if self.local_path is None:
             self._lay(
-                join(self.route, pose, self._robot.mobility, self._around.size), now, pose, speed
+                join(self.global_path, pose, self._robot.mobility, self._around.size),
+                now,
+                pose,
+                speed,
             )
-        elif self._laid is not self.route:
-            self._rejoin(self.way, pose)
-        assert self.way is not None
-        self._follow(self.way, pose, speed)
-        self._note_progress(self.way, now, pose, goal)
+        elif self._laid is not self.global_path:
+            self._rejoin(self.local_path, pose)
+        assert self.local_path is not None
+        self._follow(self.local_path, pose, speed)
+        self._note_progress(self.local_path, now, pose, goal)
         if self._phase is Phase.SETTLING:
             return self._judge(now, pose, goal) if is_at_rest else None
         if self._robot.mobility.slowest:
-            self._pass(self.way, pose, speed, goal)
+            self._pass(self.local_path, pose, speed, goal)
         else:
-            self._advance(self.way, now, pose, max(speed, 0.5 * abs(yaw_rate)), goal)
+            self._advance(self.local_path, now, pose, max(speed, 0.5 * abs(yaw_rate)), goal)
         return None
 
     def review(self, now: float, pose: Array, last_command: Array) -> None:
         """Look for another way if this one is blocked, or the robot is getting nowhere on it."""
-        if self.way is not None and self._phase is Phase.FOLLOWING:
+        if self.local_path is not None and self._phase is Phase.FOLLOWING:
             speed = abs(self._robot.twist(last_command)[0])
-            self._review(self.way, now, Motion(pose, speed, self._progress.has_hesitated(now)))
+            self._review(
+                self.local_path, now, Motion(pose, speed, self._progress.has_hesitated(now))
+            )
 
     def note_unseen(self, point: tuple[float, float]) -> None:
         """The supervisor has refused a command for this unseen space."""
@@ -154,94 +163,116 @@ class Navigator(Remembering):
         return self.obstruction or blindness or moved
 
     def reference(self, now: float, state: Array, last_command: Array) -> Reference:
-        assert self.way is not None
-        way, mobility, goal = self.way, self._robot.mobility, Goal(self.route, self._settings)
+        assert self.local_path is not None
+        local_path, mobility, goal = (
+            self.local_path,
+            self._robot.mobility,
+            GoalChecker(self.global_path, self._settings),
+        )
         pose, (speed, _, yaw_rate) = self._robot.poses(state), self._robot.twist(last_command)
-        self._follow(way, pose, abs(speed))
+        self._follow(local_path, pose, abs(speed))
         if self._phase in (Phase.TURNING, Phase.SETTLING):
             point = goal.point if mobility.holonomic else pose[:2]
             reference = self._profile.at(point, pose[2] + goal.turn_from(pose))
         else:
             self._outlook = self._lookout.look(
-                way, mobility, self._settings, self._detours.stop_to_go
+                local_path, mobility, self._settings, self._detours.stop_to_go
             )
             if self._outlook.clear_for < self._around.size / 2 and not self._is_held_by_the_unseen:
                 self._blind_spot = self._outlook.unseen
             if self._phase is Phase.LOOKING:
                 reference = self._profile.at(pose[:2], pose[2] + self._turn_to_look(pose))
             else:
-                final_yaw, settings = self._free_yaw(way, pose, goal), self._settings
+                final_yaw, settings = self._free_yaw(local_path, pose, goal), self._settings
                 reference = self._profile.along(
-                    way, mobility, settings, (speed, float(pose[2])), final_yaw, self._outlook
+                    local_path,
+                    mobility,
+                    settings,
+                    (speed, float(pose[2])),
+                    final_yaw,
+                    self._outlook,
                 )
                 if self._dodging:
                     motion, limits = (now, pose, speed, yaw_rate), self._profile.speed_limits
                     reference = self._dodging.reference(
                         reference,
-                        way,
+                        local_path,
                         limits,
                         motion,
                         mobility,
                         settings.step,
                         settings.unseen_speed,
                     )
-        return reference._replace(may_creep=self._is_seen_behind(pose, way.sign))
+        return reference._replace(may_creep=self._is_seen_behind(pose, local_path.sign))
 
     @property
     def _is_held_by_the_unseen(self) -> bool:
         return not self._settings.unseen_speed and self._around.is_unseen(*self._blind_spot)
 
-    def _lay(self, way: Way, now: float, pose: Array, speed: float) -> None:
-        self.way, self._laid, self._arc, self._phase = (
-            way,
-            self.route,
-            way.progress,
+    def _lay(self, local_path: LocalPath, now: float, pose: Array, speed: float) -> None:
+        self.local_path, self._laid, self._arc, self._phase = (
+            local_path,
+            self.global_path,
+            local_path.progress,
             Phase.FOLLOWING,
         )
         self._detours.restart(self._approaches)
         self._progress.begin_turn()
-        if way.to_go <= self._settings.goal_tolerance and Goal(self.route, self._settings).holds(
-            pose
-        ):
+        if local_path.to_go <= self._settings.goal_tolerance and GoalChecker(
+            self.global_path, self._settings
+        ).holds(pose):
             self._phase = Phase.SETTLING
         else:
-            self._review(way, now, Motion(pose, speed))
+            self._review(local_path, now, Motion(pose, speed))
 
-    def _rejoin(self, way: Way, pose: Array) -> None:
+    def _rejoin(self, local_path: LocalPath, pose: Array) -> None:
         mobility, size = self._robot.mobility, self._around.size
-        self._change_way(way, rejoin(way, self._laid, self.route, pose, mobility, size))
-        self._laid = self.route
+        self._change_local_path(
+            local_path, rejoin(local_path, self._laid, self.global_path, pose, mobility, size)
+        )
+        self._laid = self.global_path
 
-    def _review(self, way: Way, now: float, motion: Motion) -> None:
-        new = self._detours.review(way, now, motion, Goal(self.route, self._settings).yaw)
-        if new is not way:
-            self._change_way(way, new)
-        if new is not way or self._detours.is_searching:
+    def _review(self, local_path: LocalPath, now: float, motion: Motion) -> None:
+        new = self._detours.review(
+            local_path, now, motion, GoalChecker(self.global_path, self._settings).yaw
+        )
+        if new is not local_path:
+            self._change_local_path(local_path, new)
+        if new is not local_path or self._detours.is_searching:
             self._progress.stir(now)
 
-    def _change_way(self, old: Way, new: Way) -> None:
+    def _change_local_path(self, old: LocalPath, new: LocalPath) -> None:
         """What it has gained since the last update still counts."""
-        self.way, self._arc = new, new.progress - (old.progress - self._arc)
+        self.local_path, self._arc = new, new.progress - (old.progress - self._arc)
 
-    def _follow(self, way: Way, pose: Array, speed: float) -> None:
-        way.follow(pose, 3 * self._around.size + 0.5 * speed)
+    def _follow(self, local_path: LocalPath, pose: Array, speed: float) -> None:
+        local_path.follow(pose, 3 * self._around.size + 0.5 * speed)
 
-    def _note_progress(self, way: Way, now: float, pose: Array, goal: Goal) -> None:
+    def _note_progress(
+        self, local_path: LocalPath, now: float, pose: Array, goal: GoalChecker
+    ) -> None:
         mobility, settings = self._robot.mobility, self._settings
-        turn = abs(wrapped(way.pose(way.progress + 1e-6).item(2) - pose.item(2)))
+        turn = abs(wrapped(local_path.pose(local_path.progress + 1e-6).item(2) - pose.item(2)))
         turn = abs(goal.turn_from(pose)) if self._phase is Phase.TURNING else turn
-        fastest = min(settings.cruise_speed, mobility.fastest if way.sign > 0 else mobility.reverse)
+        fastest = min(
+            settings.cruise_speed, mobility.fastest if local_path.sign > 0 else mobility.reverse
+        )
         if settings.unseen_speed and self._outlook.clear_for < self._around.size:
             fastest = min(fastest, settings.unseen_speed)
-        step, self._arc = (way.progress - self._arc, way.to_go, turn), way.progress
+        step, self._arc = (
+            (local_path.progress - self._arc, local_path.to_go, turn),
+            local_path.progress,
+        )
         limits = Limits(fastest, mobility.acceleration, mobility.yaw_rate)
         self._progress.note(now, pose, step, limits, (settings.stall_time, self._around.size))
 
-    def _advance(self, way: Way, now: float, pose: Array, speed: float, goal: Goal) -> None:
+    def _advance(
+        self, local_path: LocalPath, now: float, pose: Array, speed: float, goal: GoalChecker
+    ) -> None:
         """On to the next leg or phase, once this one is done."""
         size, has_hesitated = self._around.size, self._progress.has_hesitated(now)
-        is_near = way.remaining <= max(size, self._settings.goal_tolerance)
-        can_look = way.sign > 0 and not self._robot.mobility.turning_radius
+        is_near = local_path.remaining <= max(size, self._settings.goal_tolerance)
+        can_look = local_path.sign > 0 and not self._robot.mobility.turning_radius
         if self._phase is Phase.LOOKING:
             if has_hesitated:
                 self._blind_spot = math.nan, math.nan
@@ -249,11 +280,13 @@ class Navigator(Remembering):
                 self._enter(Phase.FOLLOWING, now)
         elif has_hesitated and can_look and self._is_held_by_the_unseen:
             self._enter(Phase.LOOKING, now)
-        elif is_near and way.is_last_leg:  # not sooner: a lap passes its own goal
-            is_at_end = has_hesitated or (way.remaining < 0.06 * size and speed < _SLOW)
+        elif is_near and local_path.is_last_leg:  # not sooner: a lap passes its own goal
+            is_at_end = has_hesitated or (local_path.remaining < 0.06 * size and speed < _SLOW)
             self._arrive(now, goal.errors(pose), speed < _SLOW, is_at_end)
-        elif is_near and (has_hesitated or (way.remaining < 0.12 * size and speed < 2 * _SLOW)):
-            way.next_leg()
+        elif is_near and (
+            has_hesitated or (local_path.remaining < 0.12 * size and speed < 2 * _SLOW)
+        ):
+            local_path.next_leg()
             self._enter(Phase.FOLLOWING, now)
 
     def _arrive(
@@ -270,14 +303,14 @@ class Navigator(Remembering):
         elif is_slow and (turn <= _WELL_WITHIN or not can_do_better):
             self._phase = Phase.SETTLING
 
-    def _pass(self, way: Way, pose: Array, speed: float, goal: Goal) -> None:
+    def _pass(self, local_path: LocalPath, pose: Array, speed: float, goal: GoalChecker) -> None:
         """For a robot that the supervisor must stop as it passes the goal."""
         tolerance = self._settings.goal_tolerance
-        is_due = way.remaining <= max(speed * self._settings.step, tolerance / 2)
-        if not way.is_last_leg:
-            if way.remaining < tolerance:
-                way.next_leg()
-        elif (is_due and goal.errors(pose)[0] <= 1) or way.remaining < -tolerance:
+        is_due = local_path.remaining <= max(speed * self._settings.step, tolerance / 2)
+        if not local_path.is_last_leg:
+            if local_path.remaining < tolerance:
+                local_path.next_leg()
+        elif (is_due and goal.errors(pose)[0] <= 1) or local_path.remaining < -tolerance:
             self._phase = Phase.SETTLING
 
     def _enter(self, phase: Phase, now: float) -> None:
@@ -286,7 +319,7 @@ class Navigator(Remembering):
         if phase is Phase.TURNING:
             self._progress.begin_turn()
 
-    def _judge(self, now: float, pose: Array, goal: Goal) -> Ending:
+    def _judge(self, now: float, pose: Array, goal: GoalChecker) -> Ending:
         distance, turn = goal.errors(pose)
         can_return = not self._robot.mobility.slowest
         if distance <= 1 and (turn <= 1 or not can_return):
@@ -298,19 +331,22 @@ class Navigator(Remembering):
             return Mode.MISSED, "cannot settle within the goal's tolerances"
         self._approaches += 1
         self._progress.pause(now)
-        self._lay(Way.straight(pose, goal.point), now, pose, 0.0)
+        self._lay(LocalPath.straight(pose, goal.point), now, pose, 0.0)
         return None
 
     def _turn_to_look(self, pose: Array) -> float:
         x, y = self._blind_spot
         return 0.0 if math.isnan(x) else wrapped(math.atan2(y - pose[1], x - pose[0]) - pose[2])
 
-    def _free_yaw(self, way: Way, pose: Array, goal: Goal) -> float:
+    def _free_yaw(self, local_path: LocalPath, pose: Array, goal: GoalChecker) -> float:
         """The yaw in which a holonomic base slides to its goal; NaN if it must face its way."""
         mobility, yaw = self._robot.mobility, float(pose[2]) + goal.turn_from(pose)
-        if not (mobility.holonomic and way.is_last_leg) or self._outlook.clear_for < FREE_TURN:
+        if (
+            not (mobility.holonomic and local_path.is_last_leg)
+            or self._outlook.clear_for < FREE_TURN
+        ):
             return math.nan
-        backwards = -math.cos(way.pose(way.length)[2] - yaw) * way.sign
+        backwards = -math.cos(local_path.pose(local_path.length)[2] - yaw) * local_path.sign
         can_slide = (
             backwards * min(mobility.fastest, self._settings.cruise_speed) / 4
             <= mobility.reverse + 1e-3

@@ -9,9 +9,9 @@ import numpy as np
 from nmpc_ros.core.arrays import Array, Matrix, Vector
 from nmpc_ros.core.kernels.loops import bind, kernel
 from nmpc_ros.core.kernels.struct import Struct
+from nmpc_ros.navigation.local_path import LocalPath
 from nmpc_ros.navigation.lookout import MOST_SAMPLES, Outlook
 from nmpc_ros.navigation.settings import NavigationSettings
-from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.robot import Mobility, Reference
 
 _SETTLING = 2.5  # 1/s; the last centimetres close at this rate
@@ -55,11 +55,11 @@ class Profile:
         rows = self._leg.rows
         self._arrays = rows[:2].T, *rows[2:]
         self._run = bind(_follow, self._leg)
-        self._way: Way | None = None
+        self._local_path: LocalPath | None = None
 
     def along(
         self,
-        way: Way,
+        local_path: LocalPath,
         mobility: Mobility,
         settings: NavigationSettings,
         now: tuple[float, float],
@@ -70,12 +70,17 @@ class Profile:
 
         The arrays last until the next call.
         """
-        leg, sign = self._leg, way.sign
-        if way is not self._way:
-            self._way, leg.points, leg.arcs = way, way.points, way.arcs
-        leg.first, leg.last = way.leg
+        leg, sign = self._leg, local_path.sign
+        if local_path is not self._local_path:
+            self._local_path, leg.points, leg.arcs = local_path, local_path.points, local_path.arcs
+        leg.first, leg.last = local_path.leg
         cruise = min(settings.cruise_speed, mobility.fastest if sign > 0 else mobility.reverse)
-        leg.progress, leg.sign, leg.cruise, (leg.speed, leg.yaw) = way.progress, sign, cruise, now
+        leg.progress, leg.sign, leg.cruise, (leg.speed, leg.yaw) = (
+            local_path.progress,
+            sign,
+            cruise,
+            now,
+        )
         leg.slowest, leg.slowing, leg.final_yaw = mobility.slowest, mobility.slowing, final_yaw
         leg.approach, leg.acceleration = min(settings.approach, leg.slowing), mobility.acceleration
         leg.yaw_rate = _OF_LIMITS[0] * mobility.yaw_rate

@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.checkpoint import Checkpoint, Checkpointed
 from nmpc_ros.core.errors import InputError, unknown
-from nmpc_ros.core.memory import Memory, Remembering
 from nmpc_ros.core.settings.declare import values
 from nmpc_ros.robots.reading import POSITION
-from nmpc_ros.robots.system import System
 from nmpc_ros.robots.system_tuning import LARGE, MOST_POINTS, aimed, check_times, row_names
+from nmpc_ros.robots.user_system import UserSystem
 
 
 @dataclass
-class _Course:
+class _Trajectory:
     """One number in time. Between points it is straight, or cubic where it has slopes."""
 
     times: Array
@@ -40,13 +40,13 @@ class _Course:
         return result
 
 
-class References(Remembering):
+class References(Checkpointed):
     """For each number, the newest order wins."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: UserSystem) -> None:
         self._system, self._targets = system, system.goal.targets
         self._stated = [target.numbers.copy() for target in self._targets]
-        self._courses: dict[int, _Course] = {}  # by target
+        self._trajectories: dict[int, _Trajectory] = {}  # by target
         self._named: dict[str, list[int]] = {}  # the targets that a trajectory may call so
         self.terms: dict[str, list[int]] = {}  # those of each named term
         for index, (term, key, row) in enumerate(self._targets):
@@ -67,17 +67,19 @@ class References(Remembering):
     def present(self) -> Array:
         """Each of the goal's targets."""
         present = self._system.goal.stated()
-        for index, course in self._courses.items():
-            is_begun = not math.isnan(course.origin)
-            present[index] = course.at(np.array([self._now]))[0] if is_begun else course.points[0]
+        for index, trajectory in self._trajectories.items():
+            is_begun = not math.isnan(trajectory.origin)
+            present[index] = (
+                trajectory.at(np.array([self._now]))[0] if is_begun else trajectory.points[0]
+            )
         return present
 
     @property
     def is_moving(self) -> bool:
-        return any(not self._now >= c.origin + c.times[-1] for c in self._courses.values())
+        return any(not self._now >= c.origin + c.times[-1] for c in self._trajectories.values())
 
     def reset(self, tuning: Any) -> None:
-        self._courses.clear()
+        self._trajectories.clear()
         for target, stated in zip(self._targets, self._stated, strict=True):
             if target.key == aimed(target.term):
                 target.numbers[:] = stated
@@ -87,8 +89,8 @@ class References(Remembering):
     def restart(self) -> None:
         """The clock may have changed, so what has begun stays where it had come to."""
         present = self.present
-        for index, course in list(self._courses.items()):
-            if not math.isnan(course.origin):
+        for index, trajectory in list(self._trajectories.items()):
+            if not math.isnan(trajectory.origin):
                 self._hold(index, present[index])
         self._now = -math.inf
 
@@ -96,14 +98,14 @@ class References(Remembering):
         """These have just been set, perhaps to what they were."""
         given: dict[str, Any] = values(tuning)
         for term, rows in self.terms.items():
-            name, course = f"{term}.{self._targets[rows[0]].key}", f"{term}.trajectory"
-            if name in names or course in names:
+            name, trajectory = f"{term}.{self._targets[rows[0]].key}", f"{term}.trajectory"
+            if name in names or trajectory in names:
                 for index in rows:
-                    self._courses.pop(index, None)
+                    self._trajectories.pop(index, None)
                 self._system.assign(name, given[name])
                 self._note_order()
-            if course in names and given[course]:
-                times, *columns = np.reshape(given[course], (-1, 1 + len(rows))).T
+            if trajectory in names and given[trajectory]:
+                times, *columns = np.reshape(given[trajectory], (-1, 1 + len(rows))).T
                 self._begin({i: (c, None) for i, c in zip(rows, columns, strict=True)}, times)
 
     def hold(self, term: str, numbers: Sequence[float]) -> None:
@@ -130,7 +132,7 @@ class References(Remembering):
         slopes = None if velocities is None else np.array(velocities, float)
         if not len(times):
             present = self.present
-            for index in list(self._courses):
+            for index in list(self._trajectories):
                 self._hold(index, present[index])
             return
         if len(times) > MOST_POINTS or not names or len(set(names)) < len(names):
@@ -151,29 +153,35 @@ class References(Remembering):
                 columns |= dict.fromkeys(rates, (np.append(slope[:-1], 0.0), None))
         self._begin(columns, times, origin)
 
-    def memory(self) -> Memory:
-        courses = [(index, *vars(course).values()) for index, course in self._courses.items()]
+    def checkpoint(self) -> Checkpoint:
+        trajectories = [
+            (index, *vars(trajectory).values()) for index, trajectory in self._trajectories.items()
+        ]
         held = [target.numbers.copy() for target in self._targets]
-        return {"held": held, "courses": courses, "now": self._now}
+        return {"held": held, "courses": trajectories, "now": self._now}
 
-    def recall(self, memory: Mapping[str, Any]) -> None:
-        for target, numbers in zip(self._targets, memory["held"], strict=True):
+    def restore(self, checkpoint: Mapping[str, Any]) -> None:
+        for target, numbers in zip(self._targets, checkpoint["held"], strict=True):
             if target.key == aimed(target.term):
                 target.numbers[:] = numbers if len(numbers) == len(target.numbers) else numbers[0]
-        self._courses = {index: _Course(*course) for index, *course in memory["courses"]}
-        self._now, self.has_news = memory["now"], True
+        self._trajectories = {
+            index: _Trajectory(*trajectory) for index, *trajectory in checkpoint["courses"]
+        }
+        self._now, self.has_news = checkpoint["now"], True
 
     def advance(self, now: float) -> None:
         self._now = now
 
     def aim(self, start: float, now: float) -> None:
         """Write the references of a plan that begins at `start`."""
-        for index, course in self._courses.items():
-            if math.isnan(course.origin):
-                course.origin = now
+        for index, trajectory in self._trajectories.items():
+            if math.isnan(trajectory.origin):
+                trajectory.origin = now
             target = self._targets[index]
             stages = target.term.stages
-            target.numbers[:] = course.at(start + self._system.times[stages.start : stages.stop])
+            target.numbers[:] = trajectory.at(
+                start + self._system.times[stages.start : stages.stop]
+            )
         self.has_news, self.aimed_for = False, start
 
     def _begin(
@@ -182,16 +190,16 @@ class References(Remembering):
         """Up to a first point that is later than zero, it goes from where it is."""
         present = self.present
         for index, (points, slopes) in columns.items():
-            course = _Course(times, points, slopes, origin)
+            trajectory = _Trajectory(times, points, slopes, origin)
             if times[0] > 0:
                 slopes = None if slopes is None else np.append(0.0, slopes)
                 points = np.append(present[index], points)
-                course = _Course(np.append(0.0, times), points, slopes, origin)
-            self._courses[index] = course
+                trajectory = _Trajectory(np.append(0.0, times), points, slopes, origin)
+            self._trajectories[index] = trajectory
         self._note_order()
 
     def _hold(self, index: int, number: float) -> None:
-        self._courses.pop(index, None)
+        self._trajectories.pop(index, None)
         self._targets[index].numbers[:] = number
         self._note_order()
 

@@ -7,14 +7,14 @@ import math
 import numpy as np
 
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.memory import Remembering
+from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.navigation.detours import Detours, Motion
+from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.navigation.joining import join, rejoin
+from nmpc_ros.navigation.local_path import LocalPath
 from nmpc_ros.navigation.profile import Profile
-from nmpc_ros.navigation.route import Route
 from nmpc_ros.navigation.settings import NavigationSettings
 from nmpc_ros.navigation.surroundings import Surroundings
-from nmpc_ros.navigation.way import Way
 from nmpc_ros.robots.odometry import wrapped
 from nmpc_ros.robots.robot import HoldingRobot, Reference
 
@@ -23,15 +23,15 @@ _MOST_CLIMB = 2.0  # m between the robot and a reference that moves along a path
 _CORNER = 0.15  # m from a cusp, where the next leg begins
 
 
-class SetPoints(Remembering):
+class SetPoints(Checkpointed):
     """The counterpart of `Navigator`. A near goal is a step; a far one is reached along a path."""
 
-    way: Way | None
+    local_path: LocalPath | None
     _is_step: bool
     wants_rest = False
-    _remembered = (
-        "route way is_holding goal_height _given _later _started _is_step _goal _yaw _bearing "
-        "_climb _detours"
+    _checkpointed = (
+        "global_path local_path is_holding goal_height _given _later _started _is_step _goal _yaw "
+        "_bearing _climb _detours"
     )
 
     def __init__(
@@ -41,7 +41,7 @@ class SetPoints(Remembering):
         self._around = surroundings
         self._detours = Detours(robot, surroundings, settings) if robot.is_mobile else None
         self._profile = Profile(settings.horizon, settings.step)
-        self.set_route(Route.of([]))
+        self.set_global_path(GlobalPath.of([]))
 
     @property
     def obstruction(self) -> str:
@@ -56,15 +56,19 @@ class SetPoints(Remembering):
         if self._detours:
             self._detours.settings = settings
 
-    def is_update(self, route: Route) -> bool:
+    def is_update(self, global_path: GlobalPath) -> bool:
         """A goal that is near the last is simply the next step."""
-        return len(route.points) > 1 and route.is_update_of(self.route, self._around.size, math.pi)
-
-    def set_route(self, route: Route, *, is_update: bool = False) -> None:
-        self._outdated = (
-            (self.way, self.route) if is_update and self.way and len(route.points) > 1 else None
+        return len(global_path.points) > 1 and global_path.is_update_of(
+            self.global_path, self._around.size, math.pi
         )
-        self._given = route
+
+    def set_global_path(self, global_path: GlobalPath, *, is_update: bool = False) -> None:
+        self._outdated = (
+            (self.local_path, self.global_path)
+            if is_update and self.local_path and len(global_path.points) > 1
+            else None
+        )
+        self._given = global_path
         self.restart()
 
     def restart(self) -> None:
@@ -75,7 +79,7 @@ class SetPoints(Remembering):
         self.is_holding = False
 
     def relocate(self, pose: Array) -> None:
-        self._begin(self.route)
+        self._begin(self.global_path)
 
     def update(self, now: float, state: Array, last_command: Array, is_at_rest: bool) -> None:
         if math.isnan(self._started):
@@ -84,12 +88,12 @@ class SetPoints(Remembering):
             self._begin(self._later.pop(0)[1])
         robot, settings = self._robot, self._settings
         pose, height = robot.poses(state), float(robot.heights(state))
-        way = self.way or self._lay(now, pose, height)
+        local_path = self.local_path or self._lay(now, pose, height)
         if not self._is_step:
-            way.follow(pose[:2], 4 * self._around.size)
-            if not way.is_last_leg and way.remaining < _CORNER:
-                way.next_leg()
-            if way.to_go > _STAYING * settings.goal_tolerance + _CORNER:
+            local_path.follow(pose[:2], 4 * self._around.size)
+            if not local_path.is_last_leg and local_path.remaining < _CORNER:
+                local_path.next_leg()
+            if local_path.to_go > _STAYING * settings.goal_tolerance + _CORNER:
                 self.is_holding = False
                 return  # a lap passes its own goal
         x, y, yaw = pose.tolist()
@@ -101,11 +105,11 @@ class SetPoints(Remembering):
         self.is_holding = error <= (_STAYING if self.is_holding else 1.0)
 
     def review(self, now: float, pose: Array, last_command: Array) -> None:
-        if self._detours and self.way is not None:
-            before = self.way
+        if self._detours and self.local_path is not None:
+            before = self.local_path
             before.follow(pose[:2], 4 * self._around.size)
-            self.way = self._detours.review(before, now, Motion(pose), math.nan)
-            self._is_step = self._is_step and self.way is before
+            self.local_path = self._detours.review(before, now, Motion(pose), math.nan)
+            self._is_step = self._is_step and self.local_path is before
 
     def note_unseen(self, point: tuple[float, float]) -> None:
         """It does not turn to look."""
@@ -114,36 +118,36 @@ class SetPoints(Remembering):
         return self.obstruction
 
     def reference(self, now: float, state: Array, last_command: Array) -> Reference:
-        assert self.way is not None
-        robot, settings, way = self._robot, self._settings, self.way
+        assert self.local_path is not None
+        robot, settings, local_path = self._robot, self._settings, self.local_path
         yaw = float(robot.poses(state)[2])
         facing = yaw + wrapped(self._yaw - yaw)
         if self._is_step:
-            step = self._profile.at(self.route.points[-1], self._bearing)
+            step = self._profile.at(self.global_path.points[-1], self._bearing)
             return step._replace(heights=self.goal_height, facing=facing)
         cruise = settings.cruise_speed
-        bearing = float(way.poses(np.array([way.progress]))[0, 2])
-        along = self._profile.along(way, robot.mobility, settings, (cruise, bearing))
-        to_go = way.to_go - settings.step * np.cumsum(along.speeds)
+        bearing = float(local_path.poses(np.array([local_path.progress]))[0, 2])
+        along = self._profile.along(local_path, robot.mobility, settings, (cruise, bearing))
+        to_go = local_path.to_go - settings.step * np.cumsum(along.speeds)
         heights, height = np.interp(-to_go, *self._climb), float(robot.heights(state))
         heights = np.clip(heights, height - _MOST_CLIMB, height + _MOST_CLIMB)
         return along._replace(heights=heights, facing=facing)
 
-    def _begin(self, route: Route) -> None:
+    def _begin(self, global_path: GlobalPath) -> None:
         if not self._robot.is_mobile:  # on a rail, only the last x means anything
-            route = Route.of(route.points[-1:] * (1, 0))
-        self.route, self.is_holding = route, False
-        self.way = None
+            global_path = GlobalPath.of(global_path.points[-1:] * (1, 0))
+        self.global_path, self.is_holding = global_path, False
+        self.local_path = None
         if self._detours:
             self._detours.restart()
 
-    def _lay(self, now: float, pose: Array, height: float) -> Way:
+    def _lay(self, now: float, pose: Array, height: float) -> LocalPath:
         """What the route leaves open, yaw or height, stays as it is now."""
-        route = self.route
-        points, heights = route.points, np.nan_to_num(route.heights, nan=height)
+        global_path = self.global_path
+        points, heights = global_path.points, np.nan_to_num(global_path.heights, nan=height)
         self.goal_height = float(heights[-1])
         self._goal = *points[-1].tolist(), self.goal_height
-        self._yaw = float(pose[2] if math.isnan(route.yaws[-1]) else route.yaws[-1])
+        self._yaw = float(pose[2] if math.isnan(global_path.yaws[-1]) else global_path.yaws[-1])
         self._bearing = math.atan2(*(points[-1] - pose[:2])[::-1])
         is_near = math.dist((*pose[:2], height), self._goal) <= self._settings.step_within
         self._is_step = (len(points) == 1 and is_near) or not self._robot.is_mobile
@@ -154,8 +158,8 @@ class SetPoints(Remembering):
         self._climb = arcs - arcs[-1] - 0.05, heights
         mobility, outdated, self._outdated = self._robot.mobility, self._outdated, None
         if outdated:
-            self.way = rejoin(*outdated, route, pose, mobility, self._around.size)
+            self.local_path = rejoin(*outdated, global_path, pose, mobility, self._around.size)
         else:
-            self.way = join(route, pose, mobility, self._around.size)
+            self.local_path = join(global_path, pose, mobility, self._around.size)
         self.review(now, pose, self._robot.rest)
-        return self.way
+        return self.local_path

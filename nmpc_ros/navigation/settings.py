@@ -13,7 +13,7 @@ import numpy as np
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.declare import Declaration, setting, unnamed_group, variations
 from nmpc_ros.core.settings.files import parse_value
-from nmpc_ros.navigation.route import MOST_PATH_POINTS, Route
+from nmpc_ros.navigation.global_path import MOST_PATH_POINTS, GlobalPath
 from nmpc_ros.robots.body import MOST_CORNERS, Body
 
 _POINTS: dict[str, Any] = {"columns": ("x", "y"), "within": (-1e7, 1e7)}
@@ -80,18 +80,20 @@ class NavigationSettings:
         _ = self.body  # which checks it
 
     @property
-    def route(self) -> Route:
+    def global_path(self) -> GlobalPath:
         if not self.goal:
-            return Route.of([])
+            return GlobalPath.of([])
         names = self.varied.get("goal", {}).get("columns", ("x", "y", "yaw"))
-        route = _route(dict(zip(names, self.goal, strict=False)), self.waypoints)
+        global_path = _global_path(dict(zip(names, self.goal, strict=False)), self.waypoints)
         if not self.schedule:
-            return route
+            return global_path
         _, *names = self.varied["schedule"]["columns"]
         rows = sorted(np.reshape(self.schedule, (-1, 1 + len(names))).tolist())
-        heading = {"yaw": float(route.yaws[-1])}
-        later = [(t, _route(dict(zip(names, row, strict=True)) | heading)) for t, *row in rows]
-        return replace(route, later=tuple(later))
+        heading = {"yaw": float(global_path.yaws[-1])}
+        later = [
+            (t, _global_path(dict(zip(names, row, strict=True)) | heading)) for t, *row in rows
+        ]
+        return replace(global_path, later=tuple(later))
 
     @property
     def period(self) -> float:
@@ -120,7 +122,7 @@ def _corners(text: str) -> tuple[float, ...]:
     return corners
 
 
-def _route(goal: dict[str, float], waypoints: tuple[float, ...] = ()) -> Route:
+def _global_path(goal: dict[str, float], waypoints: tuple[float, ...] = ()) -> GlobalPath:
     points = np.reshape((*waypoints, goal["x"], goal.get("y", 0.0)), (-1, 2))
     yaws = [*[math.nan] * (len(points) - 1), goal.get("yaw", math.nan)]
-    return replace(Route.of(points, yaws, goal.get("z", math.nan)), visits_all=bool(waypoints))
+    return replace(GlobalPath.of(points, yaws, goal.get("z", math.nan)), visits_all=bool(waypoints))

@@ -7,16 +7,16 @@ import math
 import numpy as np
 
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.memory import Remembering
-from nmpc_ros.robots.system import System
+from nmpc_ros.core.checkpoint import Checkpointed
+from nmpc_ros.robots.user_system import UserSystem
 
 
-class Settling(Remembering):
+class Settling(Checkpointed):
     """It must stay near for half a horizon. With no goal in its problem, any place will do."""
 
-    _remembered = "_since _place"
+    _checkpointed = "_since _place"
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: UserSystem) -> None:
         self._goal, self._dwell = system.goal, float(system.times[-1]) / 2
         self.reset()
 

@@ -8,13 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from nmpc_ros.core.arrays import Array, Matrix, Vector
+from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.core.kernels.loops import bind
 from nmpc_ros.core.kernels.struct import Struct
-from nmpc_ros.core.memory import Remembering
-from nmpc_ros.navigation.chart import SIZE, Chart, cells_round, centre_of, drop_mark, mark_at
 from nmpc_ros.navigation.clearance import Clearance
-from nmpc_ros.navigation.probe import Probe, begin_probing, make_probe, meets_unseen
-from nmpc_ros.navigation.shape import Shape, nearest_to, set_shape
+from nmpc_ros.navigation.collision_checker import (
+    CollisionChecker,
+    begin_probing,
+    make_collision_checker,
+    meets_unseen,
+)
+from nmpc_ros.navigation.footprint import Footprint, nearest_to, set_footprint
+from nmpc_ros.navigation.local_map import SIZE, LocalMap, cells_round, centre_of, drop_mark, mark_at
 from nmpc_ros.perception.view import View
 from nmpc_ros.robots.body import Body
 
@@ -26,20 +31,20 @@ class Survey(NamedTuple):
 
 
 class _Query(Struct):
-    probe: Probe
+    probe: CollisionChecker
     poses: Matrix
     gaps: Vector
     room: float  # round the origin, that is trodden as well
 
 
-class Surroundings(Remembering):
-    _remembered = "chart _has_stood"
+class Surroundings(Checkpointed):
+    _checkpointed = "local_map _has_stood"
     body: Body
     margin: float  # as asked, but at least a cell of the grid
 
     def __init__(self, step: float, body: Body, margin: float) -> None:
-        self.chart, self.clearance, self.shape = Chart(), Clearance(step), Shape()
-        self.probe = make_probe(self.chart.cells, self.shape, self.clearance)
+        self.local_map, self.clearance, self.shape = LocalMap(), Clearance(step), Footprint()
+        self.probe = make_collision_checker(self.local_map.cells, self.shape, self.clearance)
         self._query = _Query(probe=self.probe)
         self._survey, self._tread = bind(_survey, self._query), bind(_tread, self._query)
         self.body, self._margin = body, margin
@@ -56,40 +61,43 @@ class Surroundings(Remembering):
         return self.body.half_width
 
     def tune(self, body: Body, margin: float) -> None:
-        self.body, self._margin, grid = body, margin, self.chart.grid
+        self.body, self._margin, grid = body, margin, self.local_map.grid
         self._set_scale(grid.resolution if grid else 0.0)
-        set_shape(self.shape, body)
+        set_footprint(self.shape, body)
         self.clearance.set_body(body, far=body.reach + 2 * margin + 0.5)
 
     def clear(self) -> None:
         self.clearance.set_obstacles(0.0, [])
-        self.chart.set_ellipses(self.clearance.standing_ellipses)
-        self.chart.clear()
+        self.local_map.set_ellipses(self.clearance.standing_ellipses)
+        self.local_map.clear()
         self.avoidance, self._has_stood = "ellipse", False
         self.tune(self.body, self._margin)
 
     def forget_the_ground(self) -> None:
         """After a jump in pose, all that was kept is in the wrong place."""
-        self.chart.forget_the_unseen()
-        self.chart.forget_the_trodden()
+        self.local_map.forget_the_unseen()
+        self.local_map.forget_the_trodden()
         self._has_stood = False
 
     def take(self, view: View) -> None:
         self.clearance.set_obstacles(view.stamp, view.obstacles)
-        self.chart.set_ellipses(self.clearance.standing_ellipses)
+        self.local_map.set_ellipses(self.clearance.standing_ellipses)
         self.avoidance = view.avoidance
-        if view.grid is None and self.chart.grid is not None:
-            self.chart.clear()
-        elif view.grid is not self.chart.grid and view.grid is not None:
-            self._has_stood = self._has_stood and self.chart.grid is not None
-            if self.chart.grid is None or self.chart.grid.resolution != view.grid.resolution:
+        if view.grid is None and self.local_map.grid is not None:
+            self.local_map.clear()
+        elif view.grid is not self.local_map.grid and view.grid is not None:
+            self._has_stood = self._has_stood and self.local_map.grid is not None
+            if (
+                self.local_map.grid is None
+                or self.local_map.grid.resolution != view.grid.resolution
+            ):
                 self._set_scale(view.grid.resolution)
-            self.chart.take(view.grid)
+            self.local_map.take(view.grid)
 
     def stand_at(self, pose: Array) -> None:
         """Where the robot has stood is free, and so is the room to turn in where it starts."""
-        self.chart.centre_on(*pose.tolist()[:2])
-        if self.chart.grid is not None:
+        self.local_map.centre_on(*pose.tolist()[:2])
+        if self.local_map.grid is not None:
             self.probe.pose[:] = pose
             self._query.room = 0.0 if self._has_stood else self.body.reach + self.margin
             self._tread.run()
@@ -113,16 +121,16 @@ class Surroundings(Remembering):
         return bool(self.probe.measure.run())
 
     def is_unseen(self, x: float, y: float) -> bool:
-        if self.chart.grid is None or math.isnan(x):
+        if self.local_map.grid is None or math.isnan(x):
             return False
-        cell, left, bottom = self.chart.placement
+        cell, left, bottom = self.local_map.origin
         i, j = math.floor(x / cell) - left, math.floor(y / cell) - bottom
-        return 0 <= i < SIZE and 0 <= j < SIZE and bool(self.chart.cells.unseen[j, i])
+        return 0 <= i < SIZE and 0 <= j < SIZE and bool(self.local_map.cells.unseen[j, i])
 
     def _set_scale(self, resolution: float) -> None:
         body, self.margin = self.body, max(self._margin, resolution)
         cell = resolution or min(max(self.size / 7, 0.005), max(0.05, self.size / 14))
-        self.chart.set_scale(cell, body.reach + self.margin + self.comfort + cell)
+        self.local_map.set_scale(cell, body.reach + self.margin + self.comfort + cell)
 
 
 def _survey(query: _Query) -> int:

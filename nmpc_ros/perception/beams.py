@@ -10,8 +10,8 @@ import numpy as np
 from nmpc_ros.core.arrays import Array, Vector
 from nmpc_ros.core.kernels.loops import kernel
 from nmpc_ros.core.kernels.struct import Struct
+from nmpc_ros.perception.pose_history import PoseHistory
 from nmpc_ros.perception.scan import Scan
-from nmpc_ros.perception.trail import Trail
 
 _POSES = 5  # along a sweep, between which the sensor moves evenly
 
@@ -41,7 +41,9 @@ def resize(beams: Beams, count: int) -> Beams:
     return beams
 
 
-def place_beams(beams: Beams, scan: Scan, trail: Trail, nearest: float, furthest: float) -> None:
+def place_beams(
+    beams: Beams, scan: Scan, history: PoseHistory, nearest: float, furthest: float
+) -> None:
     """Returns nearer than `nearest` say nothing, and nothing is seen beyond `furthest`."""
     kept: slice | np.ndarray = slice(None)
     if nearest:
@@ -53,7 +55,7 @@ def place_beams(beams: Beams, scan: Scan, trail: Trail, nearest: float, furthest
     if len(angles) != len(beams.x):
         resize(beams, len(angles))
     np.add(scan.stamp, scan.delays[kept], out=beams.times)
-    beams.x[:], beams.y[:], yaws = _sensor_at(beams.times, scan, trail)
+    beams.x[:], beams.y[:], yaws = _sensor_at(beams.times, scan, history)
     np.add(angles, yaws, out=beams.angles)
     np.cos(beams.angles, out=beams.cos)
     np.sin(beams.angles, out=beams.sin)
@@ -67,12 +69,12 @@ def place_beams(beams: Beams, scan: Scan, trail: Trail, nearest: float, furthest
     beams.hit_heights[:] = scan.hit_heights[kept]
 
 
-def _sensor_at(times: Array, scan: Scan, trail: Trail) -> tuple[Array | float, ...]:
+def _sensor_at(times: Array, scan: Scan, history: PoseHistory) -> tuple[Array | float, ...]:
     """Its x and y, and the body's yaw."""
     count = _POSES if scan.end > scan.start else 1
     moments = [scan.start + (scan.end - scan.start) * k / (_POSES - 1) for k in range(count)]
     poses = []
-    for place, yaw in map(trail.pose_at, moments):
+    for place, yaw in map(history.pose_at, moments):
         sensor = place + scan.place * cmath.exp(1j * yaw)
         poses.append((sensor.real, sensor.imag, yaw))
     if count == 1:

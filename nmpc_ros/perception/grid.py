@@ -10,7 +10,7 @@ import numpy as np
 from nmpc_ros.core.arrays import Bytes, Matrix
 from nmpc_ros.core.kernels.loops import bind, kernel
 from nmpc_ros.perception.beams import Beams, end_of, is_one_surface, resize, wedge_of
-from nmpc_ros.perception.layers import (
+from nmpc_ros.perception.grid_layers import (
     LATELY,
     QUIET,
     RUMOUR,
@@ -23,7 +23,7 @@ from nmpc_ros.perception.layers import (
     size_unless_blank,
 )
 from nmpc_ros.perception.occupancy import FREE, UNSEEN, code_of
-from nmpc_ros.perception.wedges import free_wedges
+from nmpc_ros.perception.ray_clearing import free_wedges
 
 MOST_REACH = 368  # cells from the robot
 _ROLL = 16  # cells at a time

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.perception.ellipse import MOST_OBSTACLES, Ellipse, Obstacle
-from nmpc_ros.perception.given import Given
+from nmpc_ros.perception.known_obstacles import KnownObstacles
 from nmpc_ros.perception.occupancy import OCCUPIED, Occupancy
 from nmpc_ros.perception.outlines import outlines
+from nmpc_ros.perception.pose_history import PoseHistory
 from nmpc_ros.perception.scan import Scan
 from nmpc_ros.perception.settings import ObstacleSettings
-from nmpc_ros.perception.trail import Trail
 from nmpc_ros.perception.view import View
 from nmpc_ros.perception.watchdogs import Watchdogs
 from nmpc_ros.robots.odometry import Odometry
 
 if TYPE_CHECKING:
-    from nmpc_ros.perception.sensed import Sensed
+    from nmpc_ros.perception.sensor_fusion import SensorFusion
 
 OLDEST = 0.5  # s between a scan and the present, or the odometry that places it
 _LETHAL = 100
@@ -32,16 +32,22 @@ class World:
     def __init__(self, settings: ObstacleSettings) -> None:
         self.settings = settings
         self._new_ids = count(MOST_OBSTACLES)  # fixed obstacles have the ids below
-        self.given, self._watchdogs, self._trail = Given(self._new_ids), Watchdogs(), Trail()
-        self._sensed: Sensed | None = None
+        self.given, self._watchdogs, self._history = (
+            KnownObstacles(self._new_ids),
+            Watchdogs(),
+            PoseHistory(),
+        )
+        self._sensed: SensorFusion | None = None
 
-    def expect(self, source: str, kind: str) -> Sensed:
+    def expect(self, source: str, kind: str) -> SensorFusion:
         """From now on its silence is a fault."""
         self._watchdogs.expect(source, kind)
         if self._sensed is None:
-            from nmpc_ros.perception.sensed import Sensed  # needs numba, which is slow to load
+            from nmpc_ros.perception.sensor_fusion import (
+                SensorFusion,  # needs numba, which is slow to load
+            )
 
-            self._sensed = Sensed(self.settings, self._new_ids)
+            self._sensed = SensorFusion(self.settings, self._new_ids)
         return self._sensed
 
     @contextmanager
@@ -55,11 +61,11 @@ class World:
             raise
 
     def add_odometry(self, odometry: Odometry) -> None:
-        has_jumped = self._trail.add(odometry)
+        has_jumped = self._history.add(odometry)
         if self._sensed:
             if has_jumped:
                 self._sensed.forget()
-            self._sensed.catch_up(self._trail, self.settings)
+            self._sensed.catch_up(self._history, self.settings)
 
     def add_scan(self, source: str, scan: Scan, now: float, kind: str = "scan") -> None:
         """From a laser or a cloud. One that is no newer than the source's last is ignored."""
@@ -68,12 +74,12 @@ class World:
             dogs.refuse(source, f"it is stamped {scan.end - now:+.1f} s from now: check the clocks")
         elif (scan.is_hit & (scan.ranges < self.settings.ignore_within)).all():
             dogs.refuse(source, f"the {kind} holds no valid range")
-        elif scan.end - self._trail.stamp > OLDEST:
+        elif scan.end - self._history.stamp > OLDEST:
             dogs.refuse(source, "it cannot be placed, for want of a message on odom")
         elif dogs.is_news(source, scan.stamp):
             dogs.hear(source, scan.stamp, now)
             sensed.add_scan(source, scan)
-            sensed.catch_up(self._trail, self.settings)
+            sensed.catch_up(self._history, self.settings)
 
     def add_map(self, source: str, grid: Occupancy, arrived: float, kind: str = "map") -> None:
         """A map may be a keep-out mask. It replaces the source's last."""
@@ -87,7 +93,7 @@ class World:
 
     def rewind(self, seconds: float) -> None:
         """After the clock has jumped back by so much."""
-        self._trail = Trail()
+        self._history = PoseHistory()
         self._watchdogs.rewind(lasting="map")
         self.given.rewind(seconds)
         if self._sensed:
@@ -95,9 +101,9 @@ class World:
 
     def view(self, now: float) -> View:
         settings, sensed, grid = self.settings, self._sensed, None
-        ellipses = self.given.in_sight(now, self._trail.position, settings)
+        ellipses = self.given.in_sight(now, self._history.position, settings)
         if sensed:
-            sensed.catch_up(self._trail, settings)
+            sensed.catch_up(self._history, settings)
             ellipses |= sensed.movers.at(now)
             grid = sensed.occupancy(self._watchdogs.has_range_sensor)
         obstacles = [Obstacle(*entry, settings.avoidance) for entry in ellipses.items()]
@@ -107,7 +113,7 @@ class World:
 
     def outlines(self, now: float) -> list[Ellipse]:
         """Of what stands in the grid and has been in view within `scan_memory`."""
-        if not (self._sensed and self._trail.position):
+        if not (self._sensed and self._history.position):
             return []
         since = now - max(self.settings.scan_memory, self.settings.scan_timeout)
-        return outlines(self._sensed.seen_since(since), self._trail.position)
+        return outlines(self._sensed.seen_since(since), self._history.position)

@@ -11,8 +11,8 @@ from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.ocp.integrator import Integrator
 from nmpc_ros.core.settings.declare import setting
 from nmpc_ros.robots.cart_pendulum_model import CART_MASS, cart_pendulum_model
+from nmpc_ros.robots.controlled_system import Sensing
 from nmpc_ros.robots.estimator_tuning import noise_setting, offset_setting
-from nmpc_ros.robots.machine import Sensing
 from nmpc_ros.robots.odometry import Joint, Odometry, wrapped
 from nmpc_ros.robots.robot import HoldingRobot, Mobility, Reference, Situation
 

@@ -11,8 +11,8 @@ import numpy as np
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.ocp.integrator import Integrator
 from nmpc_ros.core.settings.declare import setting
+from nmpc_ros.robots.controlled_system import Sensing
 from nmpc_ros.robots.estimator_tuning import noise_setting, offset_setting
-from nmpc_ros.robots.machine import Sensing
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.quadrotor_model import GRAVITY, quadrotor_model
 from nmpc_ros.robots.robot import HoldingRobot, Mobility, Reference, Situation
@@ -148,8 +148,8 @@ class Quadrotor(HoldingRobot):
         x, vx, y, vy, _, vz, roll, pitch, yaw = state.tolist()
         position, velocity, step, rows = complex(x, y), complex(vx, vy), self.problem.step, []
         for point in points[1:].tolist():
-            way = complex(*point) - position
-            wanted = 2 * way / max(abs(way), 1.0)
+            offset = complex(*point) - position
+            wanted = 2 * offset / max(abs(offset), 1.0)
             rows.append(self._steady(velocity - wanted, vz, roll, pitch, yaw))
             position += step * velocity
             velocity += step * GRAVITY * complex(pitch, -roll) * cmath.exp(1j * yaw)

@@ -13,7 +13,7 @@ from nmpc_ros.robots.cart_pendulum import CartPendulum
 from nmpc_ros.robots.quadrotor import Quadrotor
 from nmpc_ros.robots.robot import Robot
 from nmpc_ros.robots.summit import Summit
-from nmpc_ros.robots.system import System
+from nmpc_ros.robots.user_system import UserSystem
 from nmpc_ros.robots.wheeled import Tuning, Wheeled
 from nmpc_ros.robots.wheeled_base import WheeledBase
 
@@ -41,7 +41,7 @@ class UsersBase(Wheeled):
         return self._description
 
 
-def find_machine(name: str) -> Robot | System:
+def find_system(name: str) -> Robot | UserSystem:
     """By name, or as FILE.py:FUNCTION."""
     if ".py" not in name:
         return choose("robot", name, ROBOTS)()
@@ -51,20 +51,20 @@ def find_machine(name: str) -> Robot | System:
             f"{name} must return a WheeledBase or a Problem, not {type(made).__name__}"
         )
     try:
-        return System(made) if isinstance(made, Problem) else UsersBase(made)
+        return UserSystem(made) if isinstance(made, Problem) else UsersBase(made)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
 
 def find_robot(name: str) -> Robot:
-    machine = find_machine(name)
-    if isinstance(machine, System):
+    system = find_system(name)
+    if isinstance(system, UserSystem):
         raise InputError(f"this needs a shipped robot or a WheeledBase, and {name} is a Problem")
-    return machine
+    return system
 
 
-def find_system(name: str) -> System:
-    machine = find_machine(name)
-    if not isinstance(machine, System):
+def find_user_system(name: str) -> UserSystem:
+    system = find_system(name)
+    if not isinstance(system, UserSystem):
         raise InputError(f"this needs a Problem, and {name} is none")
-    return machine
+    return system

@@ -14,7 +14,7 @@ from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.ocp.integrator import Integrator
 from nmpc_ros.core.ocp.model import Model
 from nmpc_ros.core.ocp.problem import Problem
-from nmpc_ros.robots.machine import Machine
+from nmpc_ros.robots.controlled_system import ControlledSystem
 from nmpc_ros.robots.odometry import Joint, Odometry
 
 _ABSURD = 30.0  # m/s or rad/s
@@ -62,7 +62,7 @@ class Mobility(NamedTuple):
         return 0.8 * min(self.acceleration, self.braking)
 
 
-class Robot(Machine):
+class Robot(ControlledSystem):
     """A robot's ways in and out; and once `build` has run, its problem, less the obstacles."""
 
     summary: str

@@ -13,10 +13,10 @@ from nmpc_ros.core.ocp.integrator import Integrator
 from nmpc_ros.core.ocp.model import symbols
 from nmpc_ros.core.settings.declare import setting
 from nmpc_ros.robots import summit_model as summit
+from nmpc_ros.robots.controlled_system import Sensing
 from nmpc_ros.robots.estimator_tuning import EstimatorTuning, offset_setting
-from nmpc_ros.robots.machine import Sensing
 from nmpc_ros.robots.odometry import Odometry
-from nmpc_ros.robots.pursuit import Agility, pursue
+from nmpc_ros.robots.pure_pursuit import Agility, pursue
 from nmpc_ros.robots.robot import GroundRobot, Mobility, Reference, Situation
 
 _WEIGHT = {"within": (0, 1e4)}

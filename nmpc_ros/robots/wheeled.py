@@ -15,10 +15,10 @@ from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.ocp.integrator import Integrator
 from nmpc_ros.core.ocp.model import symbols
 from nmpc_ros.core.settings.declare import setting
+from nmpc_ros.robots.controlled_system import Sensing
 from nmpc_ros.robots.estimator_tuning import EstimatorTuning
-from nmpc_ros.robots.machine import Sensing
 from nmpc_ros.robots.odometry import Odometry
-from nmpc_ros.robots.pursuit import Agility, pursue
+from nmpc_ros.robots.pure_pursuit import Agility, pursue
 from nmpc_ros.robots.robot import GroundRobot, Mobility, Reference, Situation
 from nmpc_ros.robots.wheeled_base import WheeledBase
 

@@ -1,1 +1,1 @@
-"""All that needs ROS 2: the nodes, the Nav2 integration and launch. Only this package imports it."""
+"""The nodes, the Nav2 integration and launch. No other package imports anything of ROS."""

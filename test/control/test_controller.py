@@ -4,15 +4,15 @@ from support import closed_loop, columns_of, finish
 
 from nmpc_ros.control.trigger import Trigger
 from nmpc_ros.core.settings.declare import updated
+from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.navigation.mode import Mode
-from nmpc_ros.navigation.route import Route
 from nmpc_ros.perception.ellipse import Ellipse
 
 
 def retune(loop, changes):
     loop.controller.tune(updated(loop.controller.settings, changes))
     if "goal" in changes:
-        loop.controller.set_route(loop.controller.settings.route)
+        loop.controller.set_global_path(loop.controller.settings.global_path)
 
 
 def speed(loop):
@@ -108,7 +108,7 @@ def test_it_stays_at_the_goal_until_it_gets_another():
     loop.run()
     assert not loop.controller.command(loop.now + 0.1).any()
     assert loop.controller.mode is Mode.REACHED
-    loop.controller.set_route(Route.of([3, 0]))
+    loop.controller.set_global_path(GlobalPath.of([3, 0]))
     assert loop.controller.command(loop.now + 0.2)[0] > 0
 
 

@@ -9,7 +9,7 @@ from support import base
 from nmpc_ros.control.scenario.simulator_settings import simulator_defaults
 from nmpc_ros.control.settings import default_settings
 from nmpc_ros.core.settings.declare import declarations, updated, values
-from nmpc_ros.navigation.route import Route
+from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.perception.settings import ObstacleSettings
 from nmpc_ros.robots.registry import ROBOTS
 
@@ -128,11 +128,11 @@ def outcome(robot, part, name, is_changed):
         )
         if part == "controller":
             holder.tune(changed)
-            holder.set_route(changed.route)
+            holder.set_global_path(changed.global_path)
         else:
             holder.settings = changed
     if name == "limits.reverse":
-        loop.controller.set_route(Route.of([[0, 0], [-1, 0]], 0.0))
+        loop.controller.set_global_path(GlobalPath.of([[0, 0], [-1, 0]], 0.0))
     recording = loop.run()
     seen = len(loop.world.view(loop.now).obstacles), len(loop.world.outlines(loop.now))
     return (

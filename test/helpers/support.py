@@ -54,11 +54,11 @@ def _controller(robot):
     return closed_loop("robot", robot=robot).controller
 
 
-def base(robot="diff_drive", route=None, **overrides):
+def base(robot="diff_drive", global_path=None, **overrides):
     """A run of the scenario `robot`. Overrides must be live, since the controller is shared."""
     loop = closed_loop("robot", _controller(robot), robot=robot, **{"duration": 60, **overrides})
-    if route is not None:
-        loop.controller.set_route(route)
+    if global_path is not None:
+        loop.controller.set_global_path(global_path)
     return loop
 
 

@@ -13,7 +13,7 @@ TICK = 0.01  # s
 
 
 @dataclass
-class Machine:
+class Vehicle:
     """What is true of the robot. Its body is `corners`, or else discs at `centres`."""
 
     robot: str = "diff_drive"
@@ -53,7 +53,7 @@ def box(length, width, ahead=0.0):
 
 
 def car(**changes):
-    return Machine("ackermann", centres=(0.05 + 0j, 0.35 + 0j), **changes)
+    return Vehicle("ackermann", centres=(0.05 + 0j, 0.35 + 0j), **changes)
 
 
 @dataclass
@@ -142,24 +142,24 @@ def rows(points):
 
 
 def drive(
-    pilot, machine, seconds, goal=None, yard=None, lasers=(), *, start=(0j, 0.0), each=None, seed=0
+    pilot, vehicle, seconds, goal=None, yard=None, lasers=(), *, start=(0j, 0.0), each=None, seed=0
 ):
     """To `goal`: a point or a path, or a pair of that and yaws. `each(now, place, yaw)` runs before
     every cycle. It ends at the first contact, or when the route has ended."""
-    yard, random, (outline, radius) = yard or Yard(), np.random.default_rng(seed), machine.outline()
+    yard, random, (outline, radius) = yard or Yard(), np.random.default_rng(seed), vehicle.outline()
     true, believed, motion, log = list(start), list(start), np.zeros(3), []
-    orders = deque([np.zeros(3)] * (round(machine.delay / TICK) + 1))
+    orders = deque([np.zeros(3)] * (round(vehicle.delay / TICK) + 1))
     past, readings, order = deque(maxlen=100), deque(), np.zeros(3)
     if goal is not None:
         points, yaws = goal if isinstance(goal, tuple) else (goal, None)
         pilot.follow(rows(points), yaws)
     for tick in range(round(seconds / TICK) + 1):
         now, (speed, sideways, turn) = tick * TICK, motion
-        yaw_rate = speed * math.tan(turn) / 0.4 if machine.robot == "ackermann" else turn
+        yaw_rate = speed * math.tan(turn) / 0.4 if vehicle.robot == "ackermann" else turn
         past.append((now, *true))
-        if tick % machine.odometry_every == 0:
-            pose = random.normal([believed[0].real, believed[0].imag, believed[1]], machine.noise)
-            readings.append((tick + machine.odometry_late, now, *pose, speed, sideways, yaw_rate))
+        if tick % vehicle.odometry_every == 0:
+            pose = random.normal([believed[0].real, believed[0].imag, believed[1]], vehicle.noise)
+            readings.append((tick + vehicle.odometry_late, now, *pose, speed, sideways, yaw_rate))
         if readings and readings[0][0] == tick:
             pilot.odometry(*readings.popleft()[1:])
         for laser in lasers:
@@ -175,15 +175,15 @@ def drive(
             if gap < 0 or pilot.state in ("reached", "missed"):
                 break
             order = np.array(command if len(command) == 3 else [command[0], 0, command[1]])
-            order *= (np.abs(order) >= np.repeat(machine.ignores, (2, 1))) & (
-                now < machine.stuck_from
+            order *= (np.abs(order) >= np.repeat(vehicle.ignores, (2, 1))) & (
+                now < vehicle.stuck_from
             )
         orders.append(order)
         orders.popleft()
-        change = (orders[0] - motion) * (1 - math.exp(-TICK / machine.lag))
-        change[:2] = change[:2].clip(-machine.grip * TICK, machine.grip * TICK)
+        change = (orders[0] - motion) * (1 - math.exp(-TICK / vehicle.lag))
+        change[:2] = change[:2].clip(-vehicle.grip * TICK, vehicle.grip * TICK)
         motion = motion + change
-        for pose, step in ((true, TICK), (believed, TICK * (1 + machine.drift))):
+        for pose, step in ((true, TICK), (believed, TICK * (1 + vehicle.drift))):
             pose[0] += (
                 step * complex(speed, sideways) * np.exp(1j * (pose[1] + step * yaw_rate / 2))
             )

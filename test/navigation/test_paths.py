@@ -8,13 +8,13 @@ from scipy.spatial import KDTree
 from support import base, finish
 
 from nmpc_ros import InputError
-from nmpc_ros.navigation.route import Route
+from nmpc_ros.navigation.global_path import GlobalPath
 
 every_base = pytest.mark.parametrize("robot", ["diff_drive", "ackermann", "omni"])
 
 
-def route_of(curve, **options):
-    return Route.of(np.column_stack([curve.real, curve.imag]), **options)
+def global_path_of(curve, **options):
+    return GlobalPath.of(np.column_stack([curve.real, curve.imag]), **options)
 
 
 def circle(laps):
@@ -44,14 +44,14 @@ def assert_follows(loop, curve, within=0.1):
 @pytest.mark.parametrize("robot", ["diff_drive", "ackermann", "omni", "summit"])
 def test_three_closed_laps_take_yaw_through_pi_each_time(robot):
     curve = 1.6 * circle(3) if robot == "summit" else circle(3)
-    run = assert_follows(base(robot, route_of(curve)), curve, 0.12)
+    run = assert_follows(base(robot, global_path_of(curve)), curve, 0.12)
     # A base that can move sideways has no need to turn in the last metre.
     assert run["yaw"][-1] == pytest.approx(3 * math.tau, abs=0.7 if robot == "omni" else 0.3)
 
 
 @every_base
 def test_a_figure_of_eight_keeps_its_branch_at_the_crossing(robot):
-    assert_follows(base(robot, route_of(eight())), eight())
+    assert_follows(base(robot, global_path_of(eight())), eight())
 
 
 @every_base
@@ -61,23 +61,23 @@ def test_a_three_point_turn_is_driven_through_its_cusps(robot, with_yaws):
     signs = np.where((turns > math.pi / 3) & (turns < 2 * math.pi / 3), -1, 1)
     curve = np.cumsum(signs * np.exp(1j * turns)) * 1.2 * math.pi / 120
     run = assert_follows(
-        base(robot, route_of(curve, yaws=turns if with_yaws else math.nan)), curve, 0.13
+        base(robot, global_path_of(curve, yaws=turns if with_yaws else math.nan)), curve, 0.13
     )
     assert (run["speed"].min() < -0.2) == (with_yaws or robot == "ackermann")
 
 
 def test_out_and_back_along_one_line():
     curve = np.concatenate([np.linspace(0, 3, 60), np.linspace(3, 0, 60)]) + 0j
-    assert_follows(base("diff_drive", route_of(curve)), curve)
+    assert_follows(base("diff_drive", global_path_of(curve)), curve)
 
 
 @every_base
 @pytest.mark.parametrize("change", [0, 1e-3], ids=["same", "planned again"])
 def test_a_path_sent_again_midway_goes_on_from_there(robot, change):
-    loop = base(robot, route_of(eight()))
+    loop = base(robot, global_path_of(eight()))
     for second in range(2, 20):
         loop.run(until=second)
-        loop.controller.set_route(route_of(eight() + change * (second % 2)))
+        loop.controller.set_global_path(global_path_of(eight() + change * (second % 2)))
     run = assert_follows(loop, eight())
     assert run["speed_command"][(run["t"] > 2) & (run["t"] < 18)].min() > 0.5
 
@@ -85,7 +85,7 @@ def test_a_path_sent_again_midway_goes_on_from_there(robot, change):
 @every_base
 def test_a_path_through_an_obstacle_is_left_and_joined_again(robot):
     curve = circle(1) * 2
-    run, summary = finish(base(robot, route_of(curve), ellipses=[3, 3, 0.7, 0.4, 0]))
+    run, summary = finish(base(robot, global_path_of(curve), ellipses=[3, 3, 0.7, 0.4, 0]))
     errors = np.abs(np.hypot(run["x"], run["y"] - 3) - 3)
     assert (summary["reached"], summary["min_clearance"] > 0.09) == (True, True)
     assert errors.max() > 0.9
@@ -97,7 +97,7 @@ def test_a_path_through_an_obstacle_is_left_and_joined_again(robot):
 def test_sharp_corners_repeated_points_and_jitter(robot):
     corners = np.interp(np.linspace(0, 3, 600), range(4), [0, 4, 4 + 4j, 4j])
     jitter = np.random.default_rng(0).normal(0, 0.004, (2, 1200)).T @ [1, 1j]
-    run, summary = finish(base(robot, route_of(np.repeat(corners, 2) + jitter)))
+    run, summary = finish(base(robot, global_path_of(np.repeat(corners, 2) + jitter)))
     assert summary["reached"]
     assert (
         KDTree(np.column_stack([corners.real, corners.imag]))
@@ -110,7 +110,7 @@ def test_sharp_corners_repeated_points_and_jitter(robot):
 def test_an_empty_path_stops_the_robot():
     loop = base(goal=[9, 0], duration=3)
     loop.run(until=2)
-    loop.controller.set_route(Route.of([]))
+    loop.controller.set_global_path(GlobalPath.of([]))
     run, summary = finish(loop)
     assert (summary["state"], run["speed_command"][-1]) == ("idle", 0)
 
@@ -121,4 +121,4 @@ def test_an_empty_path_stops_the_robot():
 )
 def test_a_path_that_cannot_be_used_is_refused(points, cause):
     with pytest.raises(InputError, match=cause):
-        Route.of(points)
+        GlobalPath.of(points)

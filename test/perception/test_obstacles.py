@@ -6,7 +6,7 @@ import pytest
 from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.navigation.clearance import Clearance
 from nmpc_ros.perception.ellipse import Ellipse, Obstacle, covering_axes
-from nmpc_ros.perception.given import Given
+from nmpc_ros.perception.known_obstacles import KnownObstacles
 from nmpc_ros.perception.settings import ObstacleSettings
 from nmpc_ros.perception.world import World
 from nmpc_ros.robots.body import Body
@@ -84,7 +84,7 @@ def test_clearance_sees_what_happens_between_samples():
 
 
 def test_the_second_obstacle_appears_at_8_m_and_does_not_flicker():
-    given, settings = Given(count()), load_scenario("summit_two_obstacles").obstacles
+    given, settings = KnownObstacles(count()), load_scenario("summit_two_obstacles").obstacles
     seen = [list(given.in_sight(0, (x, 0), settings)) for x in (0, 7.95, 8.05, 7.95, 0)]
     assert seen == [[], [], [1], [1], []]
 

@@ -7,8 +7,8 @@ import pytest
 from support import assert_balances, assert_settles, closed_loop, finish, flight
 
 from nmpc_ros import InputError
+from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.navigation.mode import Mode
-from nmpc_ros.navigation.route import Route
 from nmpc_ros.perception.ellipse import Ellipse
 
 
@@ -72,7 +72,7 @@ def test_it_follows_a_rising_lap():
     turns = np.linspace(0, math.tau, 100)
     loop = flight(duration=20)
     points = np.column_stack([2 * np.sin(turns), 2 - 2 * np.cos(turns)])
-    loop.controller.set_route(Route.of(points, heights=turns / 4))
+    loop.controller.set_global_path(GlobalPath.of(points, heights=turns / 4))
     run, summary = finish(loop)
     assert summary["reached"]
     assert np.abs(np.hypot(run["x"], run["y"] - 2) - 2).max() < 0.3
@@ -117,7 +117,7 @@ def test_without_commands_a_quadrotor_comes_down_gently_and_a_cart_stops(monkeyp
 
 def test_a_goal_beside_the_rail_is_taken_on_it():
     loop = closed_loop("pendulum_swingup", duration=4)
-    loop.controller.set_route(Route.of([1, 2], yaws=1.0, heights=3.0))
+    loop.controller.set_global_path(GlobalPath.of([1, 2], yaws=1.0, heights=3.0))
     run, summary = finish(loop)
     assert (summary["reached"], run["x"][-1]) == (True, pytest.approx(1, abs=0.05))
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from nmpc_ros.core.settings.declare import setting, variations
-from nmpc_ros.robots.registry import find_machine
-from nmpc_ros.robots.system import System
+from nmpc_ros.robots.registry import find_system
+from nmpc_ros.robots.user_system import UserSystem
 
 _HORIZONS = 5  # that a slow system's run lasts
 
@@ -20,8 +20,8 @@ class RecorderSettings:
 
 
 def recorder_defaults(robot: str) -> RecorderSettings:
-    machine, plain = find_machine(robot), RecorderSettings()
-    if not isinstance(machine, System):
+    system, plain = find_system(robot), RecorderSettings()
+    if not isinstance(system, UserSystem):
         return plain
-    duration = max(plain.duration, round(_HORIZONS * float(machine.times[-1]), 6))
+    duration = max(plain.duration, round(_HORIZONS * float(system.times[-1]), 6))
     return RecorderSettings({"duration": {"within": (0.001, 1e9)}}, duration)

@@ -15,9 +15,9 @@ from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.declare import declarations, setting, unnamed_group, variations
 from nmpc_ros.perception.ellipse import MOST_OBSTACLES, Ellipse, check_ellipse
 from nmpc_ros.perception.scan import MOST_RANGES
-from nmpc_ros.robots.registry import find_machine
-from nmpc_ros.robots.system import System
+from nmpc_ros.robots.registry import find_system
 from nmpc_ros.robots.system_tuning import LARGE, per_state, tuning_of
+from nmpc_ros.robots.user_system import UserSystem
 
 ENGINES = ("builtin", "mujoco")
 _NOISE = {"within": (0, 10)}
@@ -148,13 +148,13 @@ _PARTICULARS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 
 def simulator_defaults(given: Mapping[str, object]) -> SimulatorSettings:
     robot = str(given.get("robot", "summit"))
-    if isinstance(machine := find_machine(robot), System):
-        return _of_system(robot, machine)
+    if isinstance(system := find_system(robot), UserSystem):
+        return _of_system(robot, system)
     defaults, varied = _PARTICULARS.get(robot, ({}, {"floor": None}))
     return SimulatorSettings(robot=robot, varied=varied, **defaults)
 
 
-def _of_system(robot: str, system: System) -> SystemSimulatorSettings:
+def _of_system(robot: str, system: UserSystem) -> SystemSimulatorSettings:
     """Its plant has the model's named parameters for itself, so that they can differ."""
     problem, model = system.problem, system.model
     noise = {"states": per_state(model.state_names, 0.0, "Standard deviation on each state")}

@@ -9,7 +9,7 @@ import numpy as np
 from nmpc_ros.control.cycle import RECKONING, Cycle
 from nmpc_ros.control.estimator import LONGEST_GAP
 from nmpc_ros.control.health import Health
-from nmpc_ros.control.horizon import make_estimator
+from nmpc_ros.control.horizon_estimator import make_estimator
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.supervisor import Command
 from nmpc_ros.control.system.fusion import Fusion
@@ -20,7 +20,7 @@ from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.navigation.references import References
 from nmpc_ros.navigation.settling import Settling
 from nmpc_ros.robots.reading import Reading
-from nmpc_ros.robots.system import System
+from nmpc_ros.robots.user_system import UserSystem
 
 _JITTER = 0.1  # of a period; a cycle further off its time takes its trajectory again
 
@@ -28,13 +28,13 @@ _JITTER = 0.1  # of a period; a cycle further off its time takes its trajectory 
 class SystemController(Cycle):
     _optimiser: SystemOptimiser
     _supervisor: SystemSupervisor
-    _remembered = f"{Cycle._remembered} references _fusion _settling"
+    _checkpointed = f"{Cycle._checkpointed} references _fusion _settling"
     _orders_told = -1
 
     def __init__(
-        self, system: System, settings: ControllerSettings, *, real_time: bool = True
+        self, system: UserSystem, settings: ControllerSettings, *, real_time: bool = True
     ) -> None:
-        self.machine = self.system = system
+        self.system: UserSystem = system
         system.tune(settings.tuning)
         self._optimiser = SystemOptimiser(system, settings, real_time)
         self._estimator = make_estimator(system, settings)
@@ -73,7 +73,7 @@ class SystemController(Cycle):
     def command(self, now: float) -> Array:
         if self.references.orders != self._orders_told:
             self._orders_told = self.references.orders
-            self.listener(("references", self.references.memory()))
+            self.listener(("references", self.references.checkpoint()))
         return super().command(now)
 
     def parting_command(self, now: float) -> Array | None:

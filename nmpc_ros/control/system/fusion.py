@@ -12,17 +12,17 @@ import numpy as np
 from nmpc_ros.control.estimator import Estimator
 from nmpc_ros.control.supervisor import NOTHING, staleness
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.memory import Remembering
+from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.robots.reading import ANGLES, Reading
-from nmpc_ros.robots.system import System
+from nmpc_ros.robots.user_system import UserSystem
 
 _MOST_REMEMBERED = 4096  # readings
 
 
-class Fusion(Remembering):
-    _remembered = "_latest _stamps"
+class Fusion(Checkpointed):
+    _checkpointed = "_latest _stamps"
 
-    def __init__(self, system: System, estimator: Estimator) -> None:
+    def __init__(self, system: UserSystem, estimator: Estimator) -> None:
         self._system, self._estimator, names = system, estimator, system.model.state_names
         self._measured = np.array(system.wiring.measured)
         self._angles = [index for index, name in enumerate(names) if name in ANGLES]
@@ -35,9 +35,9 @@ class Fusion(Remembering):
         # How far the model alone has moved the state, by each stamp.
         self._motion: deque[tuple[float, Array]] = deque(maxlen=_MOST_REMEMBERED)
 
-    def recall(self, memory: Mapping[str, Any]) -> None:
+    def restore(self, checkpoint: Mapping[str, Any]) -> None:
         """After the estimator."""
-        super().recall(memory)
+        super().restore(checkpoint)
         self._motion.append((self._estimator.stamp, np.zeros(len(self._latest))))
 
     def take(self, reading: Reading, timeout: float) -> None:

@@ -10,11 +10,11 @@ from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.timing import Timing
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.ocp.solution import Status
-from nmpc_ros.robots.system import System
+from nmpc_ros.robots.user_system import UserSystem
 
 
 class SystemOptimiser(PlanKeeping):
-    def __init__(self, system: System, settings: ControllerSettings, real_time: bool) -> None:
+    def __init__(self, system: UserSystem, settings: ControllerSettings, real_time: bool) -> None:
         self._solver = cycle_solver(system.problem, settings, real_time, tolerance=1e-4)
         self._shifts = settings.period == settings.step
         self.reset()

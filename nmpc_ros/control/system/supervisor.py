@@ -6,11 +6,11 @@ from nmpc_ros.control.optimiser import Plan
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.control.supervisor import GRACE, Command, Supervisor
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.robots.system import System
+from nmpc_ros.robots.user_system import UserSystem
 
 
 class SystemSupervisor(Supervisor):
-    def __init__(self, system: System, settings: ControllerSettings) -> None:
+    def __init__(self, system: UserSystem, settings: ControllerSettings) -> None:
         self._system = system
         super().__init__(system, settings, max(GRACE, 1.5 * settings.period))
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from nmpc_ros.core.arrays import Indices, Matrix
-from nmpc_ros.core.kernels.lanes import load, plus, store, zeros
 from nmpc_ros.core.kernels.loops import kernel
+from nmpc_ros.core.kernels.simd import load, plus, store, zeros
 
 
 def _dense_strip(width: int) -> Any:

@@ -8,10 +8,10 @@ from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.solvers.common.features import require_linear_quadratic
+from nmpc_ros.core.solvers.common.final_check import Ending
 from nmpc_ros.core.solvers.common.nlp import DIVERGED
 from nmpc_ros.core.solvers.common.options import Options
 from nmpc_ros.core.solvers.common.run import Run
-from nmpc_ros.core.solvers.common.verdict import Ending
 from nmpc_ros.core.solvers.rti import Rti
 
 

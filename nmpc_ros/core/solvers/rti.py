@@ -23,12 +23,12 @@ from nmpc_ros.core.ocp.degree import is_quadratic
 from nmpc_ros.core.ocp.integrator import require_count
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.qp.common.stage_qp import QpMethod, scale_in_units
+from nmpc_ros.core.solvers.common.final_check import Ending
 from nmpc_ros.core.solvers.common.nlp import embed_initial_state, over_horizon, set_damping, shift
 from nmpc_ros.core.solvers.common.options import Options
 from nmpc_ros.core.solvers.common.run import Run
 from nmpc_ros.core.solvers.common.solver import Solver
 from nmpc_ros.core.solvers.common.stage_terms import stage_variables
-from nmpc_ros.core.solvers.common.verdict import Ending
 from nmpc_ros.core.solvers.sqp.iteration import safeguarded_steps
 
 _SURPRISING = 0.02  # units of the state that the cost minds most

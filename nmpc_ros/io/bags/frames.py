@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.io.messages.placement import Placement
+from nmpc_ros.io.messages.transform import Transform
 
 
 class Tree:
@@ -18,18 +18,18 @@ class Tree:
             parent = link.header.frame_id.lstrip("/")
             self._links[link.child_frame_id.lstrip("/")] = parent, link.transform
 
-    def locate(self, frame: str, within: str) -> Placement | None:
+    def locate(self, frame: str, within: str) -> Transform | None:
         ours, theirs = self._ancestors(frame), self._ancestors(within)
         shared = next((name for name in ours if name in theirs), None)
         return None if shared is None else theirs[shared].inverse().then(ours[shared])
 
-    def _ancestors(self, frame: str) -> dict[str, Placement]:
+    def _ancestors(self, frame: str) -> dict[str, Transform]:
         """Its pose in each, from itself upwards."""
-        name, place = frame.lstrip("/"), Placement()
+        name, place = frame.lstrip("/"), Transform()
         found = {name: place}
         with suppress(InputError):  # a transform that cannot be used ends the chain
             while name in self._links and self._links[name][0] not in found:
                 name, link = self._links[name]
-                place = Placement.of_message(link.translation, link.rotation, "tf").then(place)
+                place = Transform.of_message(link.translation, link.rotation, "tf").then(place)
                 found[name] = place
         return found

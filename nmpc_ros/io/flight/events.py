@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from nmpc_ros.navigation.route import Route
-from nmpc_ros.navigation.way import Way
+from nmpc_ros.navigation.global_path import GlobalPath
+from nmpc_ros.navigation.local_path import LocalPath
 
 FORMAT = 1
 TOPIC = "/flight"
@@ -33,9 +33,9 @@ def _plain(value: Any) -> Any:
         is_short = value.size <= _LISTED
         data = value.ravel().tolist() if is_short else b64encode(value.tobytes()).decode()
         return {"@array": [value.dtype.str, value.shape, data]}
-    if isinstance(value, Route):
+    if isinstance(value, GlobalPath):
         return {"@route": [value.points, value.yaws, value.heights, value.later, value.visits_all]}
-    if isinstance(value, Way):
+    if isinstance(value, LocalPath):
         return {"@way": value.parts()}
     if isinstance(value, Enum):
         return value.name
@@ -51,8 +51,8 @@ def _revived(pairs: dict[str, Any]) -> Any:
         flat = np.frombuffer(b64decode(data), kind) if isinstance(data, str) else data
         return np.array(flat, kind).reshape(shape)
     if "@route" in pairs:
-        return Route(*pairs["@route"])
-    return Way.of_parts(*pairs["@way"]) if "@way" in pairs else pairs
+        return GlobalPath(*pairs["@route"])
+    return LocalPath.of_parts(*pairs["@way"]) if "@way" in pairs else pairs
 
 
 def _frozen(value: Any) -> Any:

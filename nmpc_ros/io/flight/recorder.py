@@ -16,7 +16,7 @@ from nmpc_ros.control.cycle import Cycle
 from nmpc_ros.control.safety import CROSSES
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.flight.archive import archive_folder, new_bag, write_bag
-from nmpc_ros.io.flight.tape import Tape
+from nmpc_ros.io.flight.ring_buffer import RingBuffer
 from nmpc_ros.io.flight.topics import Flight
 from nmpc_ros.navigation.mode import Mode
 
@@ -29,15 +29,15 @@ _log = logging.getLogger(__name__)
 
 class FlightRecorder:
     def __init__(self, controller: Cycle, name: str) -> None:
-        self.tape, self._controller, self._name = Tape(controller), controller, name
-        self.obstacle_settings: Callable[[], Any] = lambda: None  # if `tape` gets its lasers
+        self.ring_buffer, self._controller, self._name = RingBuffer(controller), controller, name
+        self.obstacle_settings: Callable[[], Any] = lambda: None  # if `ring_buffer` gets its lasers
         self._was_faulty, self._fault = False, ("", "")  # a label and a cause, not saved yet
         self._due, self._saved_at = math.inf, -math.inf
         self._writer = Thread()
         self._is_awaited = False
 
     def after_command(self, now: float) -> None:
-        self.tape.wind(now)
+        self.ring_buffer.wind(now)
         controller = self._controller
         is_faulty = controller.mode in _FAULTS and controller.reason != CROSSES  # that is routine
         if is_faulty and not self._was_faulty:
@@ -48,7 +48,7 @@ class FlightRecorder:
     def note_error(self, now: float, cause: str) -> None:
         """In a cycle. Its inputs are kept, and the cycle is marked so that a replay tries it."""
         self._controller.listener(("cycle", (now, None, "error", cause, 0.0)))
-        self.tape.wind(now, may_begin=False)
+        self.ring_buffer.wind(now, may_begin=False)
         self.note_fault(now, "error", cause)
 
     def note_fault(self, now: float, label: str, cause: str) -> None:
@@ -72,9 +72,9 @@ class FlightRecorder:
             raise InputError("flight_recorder.seconds is 0")
         if self._writer.is_alive():
             raise InputError("the last one is still being written")
-        if not (stretches := self.tape.copy()):
+        if not (segments := self.ring_buffer.copy()):
             raise InputError("the controller has not run yet")
-        flight = Flight(stretches, self._controller.machine, cause, self.obstacle_settings())
+        flight = Flight(segments, self._controller.system, cause, self.obstacle_settings())
         bag = new_bag(archive_folder(settings.folder), f"{self._name}-{label}")
         self._writer = Thread(target=self._write, args=(bag, flight, 1e6 * settings.disk))
         self._writer.start()

@@ -14,11 +14,11 @@ from nmpc_ros.control.health import headline_of
 from nmpc_ros.core.settings.declare import values
 from nmpc_ros.io.flight.events import FORMAT, TOPIC, encoded
 from nmpc_ros.io.flight.grids import GridChange
-from nmpc_ros.io.flight.tape import Laser, Stretch
+from nmpc_ros.io.flight.ring_buffer import Laser, Segment
 from nmpc_ros.io.messages.cdr import Writer
-from nmpc_ros.io.messages.routes import path_bytes
+from nmpc_ros.io.messages.paths import path_bytes
 from nmpc_ros.perception.occupancy import Occupancy
-from nmpc_ros.robots.machine import Machine
+from nmpc_ros.robots.controlled_system import ControlledSystem
 from nmpc_ros.robots.odometry import Odometry, quaternion_of
 from nmpc_ros.robots.robot import GroundRobot
 
@@ -34,46 +34,46 @@ class Message(NamedTuple):
 
 
 class Flight(NamedTuple):
-    stretches: Sequence[Stretch]
-    machine: Machine
+    segments: Sequence[Segment]
+    system: ControlledSystem
     cause: str
     obstacle_settings: Any = None  # where that node shares the process
 
     def messages(self) -> Iterator[tuple[float, Message]]:
-        first, shown = self.stretches[0], Shown(self.machine, self.stretches[0].settings.frame)
+        first, shown = self.segments[0], Shown(self.system, self.segments[0].settings.frame)
         yield first.start, _text(TOPIC, encoded(self._opening(first)))
-        for stretch in self.stretches:
-            for message in shown.stretch(stretch):
-                yield stretch.start, message
-            for now, events in stretch.cycles:
+        for segment in self.segments:
+            for message in shown.segment(segment):
+                yield segment.start, message
+            for now, events in segment.cycles:
                 for event in events:
                     for message in shown.event(now, *event):
                         yield now, message
                 told = [(k, values(v) if k == "tune" else v) for k, v in events if k != "laser"]
                 yield now, _text(TOPIC, encoded(told))
 
-    def _opening(self, first: Stretch) -> dict[str, Any]:
+    def _opening(self, first: Segment) -> dict[str, Any]:
         parameters, view = {"nmpc_controller": values(first.settings)}, first.view
         if self.obstacle_settings is not None:
             parameters["obstacle_node"] = values(self.obstacle_settings)
         if view is not None and view.grid is not None:
             view = view._replace(grid=GridChange.between(None, view.grid))  # type: ignore[arg-type]
         heading = {"format": FORMAT, "nmpc_ros": __version__, "cause": self.cause}
-        return heading | {"parameters": parameters, "view": view, "memory": first.memory}
+        return heading | {"parameters": parameters, "view": view, "memory": first.checkpoint}
 
 
 class Shown:
     """A tape's events on the topics that other tools know."""
 
-    def __init__(self, machine: Machine, frame: str) -> None:
-        self._machine, self._frame, self._headline = machine, frame, ""
+    def __init__(self, system: ControlledSystem, frame: str) -> None:
+        self._system, self._frame, self._headline = system, frame, ""
         self._mounts: dict[str, list[float]] = {}
 
-    def stretch(self, stretch: Stretch) -> Iterator[Message]:
-        if stretch.view is not None and stretch.view.grid is not None:
-            yield self._grid(stretch.start, stretch.view.grid)
-        if (way := stretch.memory.get("navigator", {}).get("way")) is not None:
-            yield self._path("/reference", stretch.start, way.points)
+    def segment(self, segment: Segment) -> Iterator[Message]:
+        if segment.view is not None and segment.view.grid is not None:
+            yield self._grid(segment.start, segment.view.grid)
+        if (local_path := segment.checkpoint.get("navigator", {}).get("way")) is not None:
+            yield self._path("/reference", segment.start, local_path.points)
 
     def event(self, now: float, kind: str, value: Any) -> Iterator[Message]:
         if kind == "measurement" and isinstance(value, Odometry):
@@ -95,8 +95,8 @@ class Shown:
         writer.numbers("I", 0, 0, len(sent))
         writer.numbers("d", *sent)
         yield Message("/command", "std_msgs/msg/Float64MultiArray", writer.data)
-        if isinstance(self._machine, GroundRobot):
-            writer, (forward, sideways, yaw_rate) = Writer(), self._machine.twist(np.array(sent))
+        if isinstance(self._system, GroundRobot):
+            writer, (forward, sideways, yaw_rate) = Writer(), self._system.twist(np.array(sent))
             writer.numbers("d", forward, sideways, 0, 0, 0, yaw_rate)
             yield Message("/cmd_vel", "geometry_msgs/msg/Twist", writer.data)
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.io.messages.placement import Placement
-from nmpc_ros.io.messages.routes import route_of
-from nmpc_ros.navigation.route import Route
+from nmpc_ros.io.messages.paths import global_path_of
+from nmpc_ros.io.messages.transform import Transform
+from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.perception.scan import LEVEL, Mount, Scan
 from nmpc_ros.perception.settings import ObstacleSettings
 from nmpc_ros.robots.odometry import Odometry, angles_of
@@ -60,8 +60,8 @@ def odometry_of(stamp: float, pose: Sequence[float], twist: Sequence[float]) -> 
     return Odometry(stamp, *numbers)
 
 
-def read_goal(goal: Any) -> tuple[str, Route]:
-    return goal.header.frame_id, route_of(np.array([pose_numbers(goal.pose)]), "goal_pose")
+def read_goal(goal: Any) -> tuple[str, GlobalPath]:
+    return goal.header.frame_id, global_path_of(np.array([pose_numbers(goal.pose)]), "goal_pose")
 
 
 def pose_numbers(pose: Any) -> tuple[float, ...]:
@@ -69,7 +69,7 @@ def pose_numbers(pose: Any) -> tuple[float, ...]:
     return at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w
 
 
-def read_laser(message: Any, stamp: float, laser: Placement, settings: ObstacleSettings) -> Scan:
+def read_laser(message: Any, stamp: float, laser: Transform, settings: ObstacleSettings) -> Scan:
     """`laser` is its pose on the body."""
     is_level = laser.tilt < LEVEL
     mount = Mount(laser.origin[0], laser.origin[1], laser.yaw, laser.is_upside_down)

@@ -15,8 +15,8 @@ from matplotlib.image import AxesImage
 from matplotlib.transforms import Affine2D
 
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.io.runs.mosaic import pooled
 from nmpc_ros.io.runs.recording import Recording
+from nmpc_ros.io.runs.stitched_grid import pooled
 from nmpc_ros.perception.ellipse import Ellipse
 from nmpc_ros.perception.occupancy import FREE, OCCUPIED, Occupancy
 
@@ -31,10 +31,10 @@ def draw_path(
 ) -> None:
     _draw_ellipses(axes, recording, margin)
     _draw_movers(axes, recording)
-    if len(recording.route) and recording.samples:
-        start = [[columns["x"][0], columns["y"][0]]] if len(recording.route) == 1 else []
-        axes.plot(*np.vstack([*start, recording.route]).T, ":", color=GREY, label="route")
-        axes.plot(*recording.route[-1], "*", color=ORANGE, markersize=14, label="goal")
+    if len(recording.global_path) and recording.samples:
+        start = [[columns["x"][0], columns["y"][0]]] if len(recording.global_path) == 1 else []
+        axes.plot(*np.vstack([*start, recording.global_path]).T, ":", color=GREY, label="route")
+        axes.plot(*recording.global_path[-1], "*", color=ORANGE, markersize=14, label="goal")
     _draw_robot(axes, recording, columns)
     if recording.samples:
         _draw_grids(axes, recording)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from nmpc_ros.control.health import Health
 from nmpc_ros.navigation.mode import Mode
-from nmpc_ros.robots.machine import Machine
+from nmpc_ros.robots.controlled_system import ControlledSystem
 
 # The controller judges arrival on its estimate, so the truth is given half as much room again.
 TRUE_TOLERANCE = 1.5
@@ -27,8 +27,8 @@ class Record(ABC):
     unit = ""  # of `goal_distance`
     number_style = "%.9g"  # in trajectory.csv
 
-    def __init__(self, machine: Machine, goal_tolerance: float) -> None:
-        self.machine, self.goal_tolerance = machine, goal_tolerance
+    def __init__(self, system: ControlledSystem, goal_tolerance: float) -> None:
+        self.system, self.goal_tolerance = system, goal_tolerance
         self.samples: list[Sample] = []
         self.health: list[tuple[float, Health]] = []
         self.timing_us: dict[str, dict[str, float]] = {}
@@ -40,12 +40,12 @@ class Record(ABC):
         self._is_driving = True
 
     def add_command(self, command: Sequence[float]) -> None:
-        if len(command) != len(self.machine.rest):  # another robot's, in the same namespace
+        if len(command) != len(self.system.rest):  # another robot's, in the same namespace
             return
         if not self._is_driving and self.samples:
             self.samples[-1] = self.samples[-1]._replace(command=command)
         self._command = command
-        self._is_driving = self._is_driving or self.machine.starts_run(command)
+        self._is_driving = self._is_driving or self.system.starts_run(command)
 
     def add_health(self, now: float, health: Health) -> None:
         self.health.append((now, health))

@@ -15,8 +15,8 @@ from nmpc_ros.control.scenario.walker import Walker
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.io.runs.gaps import MapGaps, gap_to_ellipses
-from nmpc_ros.io.runs.mosaic import Mosaic
 from nmpc_ros.io.runs.record import Record
+from nmpc_ros.io.runs.stitched_grid import StitchedGrid
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.perception.ellipse import MOST_OBSTACLES, Ellipse, Obstacle
 from nmpc_ros.perception.map_file import read_map
@@ -54,22 +54,22 @@ class Recording(Record):
         self.things, self.walkers, self.map = things, walkers, true_map
         self._fixed, self._knows_truth = len(fixed), bool(things or walkers or true_map)
         self._map_gaps = MapGaps(true_map) if true_map else None
-        self.known, self._merged = Mosaic(), -math.inf
+        self.known, self._merged = StitchedGrid(), -math.inf
         self.sightings: deque[Sighting] = deque(maxlen=_MOST_SIGHTINGS)
         self._tracks: dict[int, int] = {}  # by the obstacle's id, which may be used again
         self._track_numbers, self._sighted = count(), -math.inf
         robot = find_robot(settings.robot)
         super().__init__(robot, settings.goal_tolerance)
         self._holds = isinstance(robot, HoldingRobot)
-        self.route: Array = np.zeros((0, 2))
+        self.global_path: Array = np.zeros((0, 2))
         self.goals: list[tuple[float, list[float]]] = []  # from when, and x, y and z
         # Fixed obstacles count from the start, whether or not the robot can see them yet.
         self.obstacles = dict(enumerate(fixed))
         self._unseen = set(self.obstacles)
         self._present, self._seen = dict(self.obstacles), 0.0
 
-    def add_route(self, now: float, points: Array, height: float) -> None:
-        self.route, goal = points, [*points[-1].tolist(), height]
+    def add_global_path(self, now: float, points: Array, height: float) -> None:
+        self.global_path, goal = points, [*points[-1].tolist(), height]
         if not self.goals or self.goals[-1][1] != goal:
             self.goals.append((now, goal))
 
@@ -122,7 +122,7 @@ class Recording(Record):
 
     @property
     def goal_distance(self) -> float | None:
-        if not (self.samples and len(self.route)):
+        if not (self.samples and len(self.global_path)):
             return None
         truth = self.samples[-1].truth
         return math.dist((truth.x, truth.y, truth.z if self._holds else 0.0), self.goals[-1][1])

@@ -18,7 +18,7 @@ from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.files import write_parameter_file
-from nmpc_ros.io.runs.kinds import AnyRecording, draw
+from nmpc_ros.io.runs.factory import AnyRecording, draw
 from nmpc_ros.io.runs.record import Record
 from nmpc_ros.perception.map_file import copy_map, read_map
 
@@ -66,7 +66,7 @@ def unused_folder(scenario: str) -> Path:
 
 def trajectory(recording: Record, settings: ControllerSettings) -> dict[str, Array]:
     """Time, the true states and the commanded inputs, by name."""
-    robot = recording.machine
+    robot = recording.system
     own = *robot.model.state_names, *robot.model.input_names
     names = "t", *("model_t" if name == "t" else name for name in own)
     nothing = robot.rest.tolist()

@@ -12,13 +12,13 @@ from nmpc_ros.core.arrays import Array
 from nmpc_ros.io.runs.record import Record
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.robots.reading import Reading
-from nmpc_ros.robots.system import System
+from nmpc_ros.robots.user_system import UserSystem
 
 
 class SystemRecording(Record):
-    def __init__(self, system: System, settings: ControllerSettings) -> None:
+    def __init__(self, system: UserSystem, settings: ControllerSettings) -> None:
         super().__init__(system, settings.goal_tolerance)
-        self.system = system
+        self.system: UserSystem = system
         system.tune(settings.tuning)
         self._state: Array = np.full(len(system.model.state_names), math.nan)
         self._has_diverged = False

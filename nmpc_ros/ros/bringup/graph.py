@@ -15,7 +15,7 @@ from nmpc_ros.core.errors import InputError, choose, unknown
 from nmpc_ros.core.settings.files import ros_values
 from nmpc_ros.core.settings.share import share_folder
 from nmpc_ros.io.runs.run_folder import open_run_folder
-from nmpc_ros.robots.registry import find_machine
+from nmpc_ros.robots.registry import find_system
 from nmpc_ros.ros.bringup.arguments import ARGUMENTS
 from nmpc_ros.ros.bringup.process import Process
 from nmpc_ros.ros.nodes.main import TOGETHER
@@ -75,7 +75,7 @@ def describe(scenario_name: str, arguments: Mapping[str, str]) -> list[Process]:
         return Process(name, module=module, namespace=namespace, parameters=parameters, **details)
 
     processes = [node("nmpc_controller", "controller")]
-    if find_machine(robot).is_mobile:
+    if find_system(robot).is_mobile:
         # Without the obstacle node the controller stops the robot and says why, so it stays up.
         processes.append(node("obstacle_node", "obstacles", ends_launch=False))
     if simulated or exit_when_done or "out" in given:
@@ -99,7 +99,7 @@ def describe(scenario_name: str, arguments: Mapping[str, str]) -> list[Process]:
             processes.append(
                 node("body", "simulated.body", arguments=[robot, frame], ends_launch=False)
             )
-    if is_one_process and find_machine(robot).is_mobile:
+    if is_one_process and find_system(robot).is_mobile:
         controller, obstacles = processes[:2]
         processes[:2] = [replace(controller, arguments=[TOGETHER], companion=obstacles)]
     return [replace(process, remappings=remappings) for process in processes]

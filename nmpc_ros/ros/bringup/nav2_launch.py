@@ -15,11 +15,11 @@ from launch.utilities import perform_substitutions
 from launch_ros.actions import Node, PushRosNamespace
 
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.ros.bringup.apart import call_apart
-from nmpc_ros.ros.bringup.ros_launch import Tether, lasting_folder, parameter_file
+from nmpc_ros.ros.bringup.ros_launch import ParentDeathSignal, lasting_folder, parameter_file
+from nmpc_ros.ros.bringup.subprocess_call import call_in_subprocess
 from nmpc_ros.ros.nav2.distros import missing
+from nmpc_ros.ros.nav2.nav2_file import Nav2File
 from nmpc_ros.ros.nav2.outcome import Setup
-from nmpc_ros.ros.nav2.their_file import TheirFile
 from nmpc_ros.ros.nav2.timeouts import write_patient_copy
 from nmpc_ros.ros.nodes.main import TOGETHER
 
@@ -52,8 +52,8 @@ def _start(context: Any) -> list[Any]:
         _share(package)
     namespace, pushed = given["namespace"].strip("/"), given.get("ros_namespace", "").strip("/")
 
-    def read(path: str) -> TheirFile:
-        return TheirFile(
+    def read(path: str) -> Nav2File:
+        return Nav2File(
             Path(path).expanduser(),
             pushed or namespace,
             lambda text: perform_substitutions(context, parse_substitution(text)),
@@ -62,7 +62,7 @@ def _start(context: Any) -> list[Any]:
     theirs = read(given["params_file"] or str(_share("nav2_bringup") / "params/nav2_params.yaml"))
     ours = [read(given["nmpc_params_file"])] if given["nmpc_params_file"] else []
     has_smoother = _is_on(given["navigation"])
-    setup = call_apart("nmpc_ros.ros.nav2.setup", "set_up", theirs, ours, has_smoother)
+    setup = call_in_subprocess("nmpc_ros.ros.nav2.setup", "set_up", theirs, ours, has_smoother)
     actions, log = _our_nodes(setup, given), setup.log
     if _is_on(given["navigation"]):
         given["params_file"] = str(lasting_folder() / "nav2_params.yaml")
@@ -94,7 +94,7 @@ def _our_nodes(setup: Setup, given: dict[str, str]) -> list[Any]:
                 package="nmpc_ros",
                 executable=executable,
                 output="screen",
-                prefix=[Tether(executable)],
+                prefix=[ParentDeathSignal(executable)],
                 respawn=_is_on(given["use_respawn"]),
                 respawn_delay=2.0,
                 parameters=[parameter_file(sections)],

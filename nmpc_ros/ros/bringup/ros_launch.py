@@ -16,11 +16,11 @@ from launch.actions import ExecuteProcess, Shutdown
 from launch_ros.actions import Node
 
 from nmpc_ros.core.settings.files import write_parameter_file
-from nmpc_ros.ros.bringup.apart import call_apart
 from nmpc_ros.ros.bringup.arguments import ARGUMENTS
 from nmpc_ros.ros.bringup.launch_scope import scoped_description
+from nmpc_ros.ros.bringup.parent_death import parent_death_prefix
 from nmpc_ros.ros.bringup.process import Process
-from nmpc_ros.ros.bringup.tether import tether_words
+from nmpc_ros.ros.bringup.subprocess_call import call_in_subprocess
 
 
 def launch_description(scenario: str) -> LaunchDescription:
@@ -28,13 +28,15 @@ def launch_description(scenario: str) -> LaunchDescription:
         arguments = {name: context.launch_configurations[name] for name in ARGUMENTS}
         pushed = context.launch_configurations.get("ros_namespace", "")
         arguments["namespace"] = posixpath.join(pushed, arguments["namespace"])
-        processes = call_apart("nmpc_ros.ros.bringup.graph", "describe", scenario, arguments)
+        processes = call_in_subprocess(
+            "nmpc_ros.ros.bringup.graph", "describe", scenario, arguments
+        )
         return [_action(process) for process in processes]
 
     return scoped_description({name: ("", text) for name, text in ARGUMENTS.items()}, start)
 
 
-class Tether(Substitution):
+class ParentDeathSignal(Substitution):
     """A prefix that ends a process with the launch, which forgets it if a later action fails."""
 
     def __init__(self, executable: str) -> None:
@@ -44,7 +46,8 @@ class Tether(Substitution):
     def perform(self, context: Any) -> str:
         given = context.launch_configurations  # a prefix would otherwise replace --launch-prefix
         is_wanted = re.match(given.get("launch-prefix-filter", ""), self._executable)
-        return f"{shlex.join(tether_words())} {given.get('launch-prefix', '') if is_wanted else ''}"
+        users_prefix = given.get("launch-prefix", "") if is_wanted else ""
+        return f"{shlex.join(parent_death_prefix())} {users_prefix}"
 
 
 def lasting_folder() -> Path:
@@ -69,7 +72,7 @@ def _action(process: Process) -> ExecuteProcess:
         return [Shutdown(reason=f"{process.name} has finished")]
 
     shared = {"output": "screen", "on_exit": on_exit, "additional_env": process.environment}
-    shared["prefix"] = [Tether(process.executable)]
+    shared["prefix"] = [ParentDeathSignal(process.executable)]
     if not process.is_node:
         return ExecuteProcess(
             cmd=[process.program, *process.arguments], name=process.name, **shared

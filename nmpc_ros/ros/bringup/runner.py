@@ -12,8 +12,8 @@ from functools import partial
 from pathlib import Path
 
 from nmpc_ros.core.settings.files import write_parameter_file
+from nmpc_ros.ros.bringup.parent_death import end_with
 from nmpc_ros.ros.bringup.process import Process
-from nmpc_ros.ros.bringup.tether import end_with
 
 INTERRUPTED = 130
 _CONTROLLER_PATIENCE = 15.0  # s for it to wind down

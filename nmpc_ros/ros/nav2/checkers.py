@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from nmpc_ros.ros.nav2 import distros
-from nmpc_ros.ros.nav2.taken import Taken
-from nmpc_ros.ros.nav2.their_file import Section
+from nmpc_ros.ros.nav2.imported_values import ImportedValues
+from nmpc_ros.ros.nav2.nav2_file import Section
 
 _ANY_HEADING = 4.0  # rad
 
 
-def take_server(server: Section, taken: Taken) -> None:
+def take_server(server: Section, taken: ImportedValues) -> None:
     names = _plugins(server, "goal_checker")
     first, *others = (server.within(name) for name in names)
     distance, turn = _tolerances(first)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from nmpc_ros.ros.nav2.taken import NAV2_DEFAULT, Taken
-from nmpc_ros.ros.nav2.their_file import Section, TheirFile
+from nmpc_ros.ros.nav2.imported_values import NAV2_DEFAULT, ImportedValues
+from nmpc_ros.ros.nav2.nav2_file import Nav2File, Section
 
 _KINDS = {"LaserScan": "scan_topics", "PointCloud2": "cloud_topics"}
 _MARGIN = 0.05  # m; Nav2's planners send a robot through any gap that it fits
@@ -14,7 +14,7 @@ _SMALLEST_COSTMAP = 6.0  # m
 _DERIVED = "Inflation", "Denoise"  # they add nothing that a sensor saw
 
 
-def take_costmap(file: TheirFile, taken: Taken) -> None:
+def take_costmap(file: Nav2File, taken: ImportedValues) -> None:
     costmap = file.node("local_costmap/local_costmap")
     name = costmap.name
     footprint = costmap.text("footprint").strip()
@@ -33,7 +33,7 @@ def take_costmap(file: TheirFile, taken: Taken) -> None:
     _take_layers(file, costmap, taken)
 
 
-def _take_layers(file: TheirFile, costmap: Section, taken: Taken) -> None:
+def _take_layers(file: Nav2File, costmap: Section, taken: ImportedValues) -> None:
     topics: dict[str, dict[str, Section]] = defaultdict(dict)
     layers = costmap.names("plugins", "static_layer obstacle_layer") + costmap.names("filters")
     for layer in filter(None, map(costmap.within, layers)):
@@ -67,7 +67,7 @@ def _take_layers(file: TheirFile, costmap: Section, taken: Taken) -> None:
     _take_sensing(lasers, clouds, taken)
 
 
-def _take_sensing(lasers: list[Section], clouds: list[Section], taken: Taken) -> None:
+def _take_sensing(lasers: list[Section], clouds: list[Section], taken: ImportedValues) -> None:
     """We have one value for all sensors, so the one that hides least, or that all can meet."""
     taken.set("scan_timeout", _SCAN_TIMEOUT, NAV2_DEFAULT)
     for name, key, sources, choose in (
@@ -81,7 +81,7 @@ def _take_sensing(lasers: list[Section], clouds: list[Section], taken: Taken) ->
             taken.set(name, *choose(given))
 
 
-def _mask_topic(file: TheirFile, layer: Section) -> str:
+def _mask_topic(file: Nav2File, layer: Section) -> str:
     info = file.topic(layer.text("filter_info_topic"))
     for server in file.all_with("mask_topic"):
         if file.topic(server.text("filter_info_topic", "costmap_filter_info")) == info:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from nmpc_ros.ros.nav2.taken import Taken
-from nmpc_ros.ros.nav2.their_file import Section, TheirFile
+from nmpc_ros.ros.nav2.imported_values import ImportedValues
+from nmpc_ros.ros.nav2.nav2_file import Nav2File, Section
 
 # What MPPI, DWB, regulated pure pursuit, the graceful controller and TEB call each limit.
 _LIMITS = {
@@ -26,7 +26,7 @@ _SMOOTHER = (
 )
 
 
-def take_motion(file: TheirFile, taken: Taken, has_smoother: bool) -> None:
+def take_motion(file: Nav2File, taken: ImportedValues, has_smoother: bool) -> None:
     server = file.node("controller_server")
     first, *others = server.names("controller_plugins", "FollowPath") or ["FollowPath"]
     taken.passed_over += [f"the controller {name}: the first gives the limits" for name in others]
@@ -48,7 +48,7 @@ def steering_for(turning_radius: float, wheelbase: float) -> float:
     return math.atan2(wheelbase, turning_radius)
 
 
-def _take_plugin(plugin: Section, taken: Taken) -> None:
+def _take_plugin(plugin: Section, taken: ImportedValues) -> None:
     for limit, keys in _LIMITS.items():
         for key in filter(plugin.__contains__, keys.split()):
             value = plugin.number(key)
@@ -60,7 +60,7 @@ def _take_plugin(plugin: Section, taken: Taken) -> None:
             taken.limit("limits.reverse", 0.0, f"{plugin.name}.{key}")
 
 
-def _take_smoother(smoother: Section, taken: Taken) -> None:
+def _take_smoother(smoother: Section, taken: ImportedValues) -> None:
     """Every command passes through it, so the robot can do no more than it allows."""
     for key, default, limits in _SMOOTHER:
         for limit, value in zip(limits, smoother.axes(key, default), strict=True):
@@ -74,7 +74,7 @@ def _take_smoother(smoother: Section, taken: Taken) -> None:
     taken.set("delay", 0.5 / frequency, f"half a period of {smoother.name}.smoothing_frequency")
 
 
-def _take_base(file: TheirFile, plugin: Section, taken: Taken) -> None:
+def _take_base(file: Nav2File, plugin: Section, taken: ImportedValues) -> None:
     model, origin = plugin.text("motion_model"), f"{plugin.name}.motion_model"
     kind = (plugin.within(model).text("plugin") or model).lower()
     radius, radius_origin = _turning_radius(file, plugin, kind)
@@ -91,7 +91,7 @@ def _take_base(file: TheirFile, plugin: Section, taken: Taken) -> None:
         taken.set("robot", "diff_drive", origin if model else "no sign of another base")
 
 
-def _turning_radius(file: TheirFile, plugin: Section, kind: str) -> tuple[float, str]:
+def _turning_radius(file: Nav2File, plugin: Section, kind: str) -> tuple[float, str]:
     """Zero for a base that turns on the spot."""
     if "ackermann" in kind:
         car = plugin.within(plugin.text("motion_model")) or plugin.within("AckermannConstraints")

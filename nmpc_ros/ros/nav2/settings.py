@@ -9,7 +9,7 @@ from nmpc_ros.control.settings import ControllerSettings, default_settings
 from nmpc_ros.core.errors import InputError, unknown
 from nmpc_ros.core.settings.declare import declarations, setting, updated, values
 from nmpc_ros.robots.body import MOST_CORNERS
-from nmpc_ros.robots.registry import find_machine
+from nmpc_ros.robots.registry import find_system
 from nmpc_ros.robots.robot import GroundRobot
 
 _SPEEDS = "cruise_speed", "limits.speed", "limits.reverse", "limits.sideways"
@@ -61,5 +61,5 @@ def server_defaults(given: Mapping[str, object]) -> ServerSettings:
 
 
 def require_ground_robot(name: str) -> None:
-    if not isinstance(find_machine(name), GroundRobot):
+    if not isinstance(find_system(name), GroundRobot):
         raise InputError(f"Nav2 drives robots on the ground, and {name} is none")

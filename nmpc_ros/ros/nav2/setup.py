@@ -14,24 +14,24 @@ from nmpc_ros.core.settings.declare import Declaration, declarations, updated, v
 from nmpc_ros.perception.settings import ObstacleSettings
 from nmpc_ros.ros.nav2.checkers import take_server
 from nmpc_ros.ros.nav2.costmap import CostmapSettings, outline_of
+from nmpc_ros.ros.nav2.imported_values import ImportedValues
 from nmpc_ros.ros.nav2.layers import take_costmap
 from nmpc_ros.ros.nav2.motion import steering_for, take_motion
+from nmpc_ros.ros.nav2.nav2_file import Nav2File
 from nmpc_ros.ros.nav2.outcome import Setup
 from nmpc_ros.ros.nav2.settings import server_defaults
-from nmpc_ros.ros.nav2.taken import Taken
-from nmpc_ros.ros.nav2.their_file import TheirFile
 
 _OUR_NODES = "nmpc_controller", "obstacle_node"
 _BODY = "radius", "footprint", "polygon"
 
 
-def set_up(theirs: TheirFile, ours: Sequence[TheirFile] = (), has_smoother: bool = True) -> Setup:
+def set_up(theirs: Nav2File, ours: Sequence[Nav2File] = (), has_smoother: bool = True) -> Setup:
     """Our own sections, in their file or in `ours`, win."""
     if not theirs.node("controller_server") or not theirs.node("local_costmap/local_costmap"):
         raise InputError(
             f"{theirs.path} is no Nav2 file: it needs controller_server and local_costmap sections"
         )
-    taken, files = Taken(), [theirs, *ours]
+    taken, files = ImportedValues(), [theirs, *ours]
     take_server(theirs.node("controller_server"), taken)
     take_motion(theirs, taken, has_smoother)
     take_costmap(theirs, taken)
@@ -81,7 +81,7 @@ def _known(given: dict[str, Any], settings: Any, usual: dict[str, Any]) -> dict[
     return {name: given[name] for name in given.keys() & declarations(settings) - usual.keys()}
 
 
-def _fit_to(controller: Any, taken: Taken) -> None:
+def _fit_to(controller: Any, taken: ImportedValues) -> None:
     """What depends on parameters that only we have."""
     if not math.isclose(taken.values["rate_asked_for"] * controller.step, 1):
         ours = f"we command once a step, at {1 / controller.step:g} Hz"
@@ -98,7 +98,7 @@ def _within(value: Any, rule: Declaration) -> Any:
     return value
 
 
-def _remappings(theirs: TheirFile) -> list[tuple[str, str]]:
+def _remappings(theirs: Nav2File) -> list[tuple[str, str]]:
     """Nav2's controller takes its pose from tf, so its own odom_topic is often left unset."""
     nodes = [theirs.node(n) for n in ("controller_server", "bt_navigator", "velocity_smoother")]
     odometry = next(filter(None, (node.text("odom_topic") for node in nodes)), "odom")

@@ -6,23 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmpc_ros.navigation.route import Route
+from nmpc_ros.navigation.global_path import GlobalPath
 
 MOST_SHIFT = 0.2  # m; the planner may know of things that our sensors do not show
 _PASSES = 3  # of a moving average, which are nearly a Gaussian
 
 
-def smoothed(route: Route, reach: float) -> Route:
+def smoothed(global_path: GlobalPath, reach: float) -> GlobalPath:
     """Averaged over about `reach` each way, between the same ends.
 
     A path with headings was planned for the robot's motion, and a sparse one is meant as it is.
     """
-    points = route.points
-    if len(points) <= _PASSES or not np.isnan(route.yaws[:-1]).all():
-        return route
-    half = min(round(reach * (len(points) - 1) / route.length), (len(points) - 1) // _PASSES)
+    points = global_path.points
+    if len(points) <= _PASSES or not np.isnan(global_path.yaws[:-1]).all():
+        return global_path
+    half = min(round(reach * (len(points) - 1) / global_path.length), (len(points) - 1) // _PASSES)
     if not half or np.hypot(*np.diff(points, axis=0).T).max() > reach:
-        return route
+        return global_path
     width, beyond = 2 * half + 1, _PASSES * half
     offsets = points - points[0]
     means = np.pad(offsets, ((beyond, beyond), (0, 0)), "reflect", reflect_type="odd")
@@ -32,4 +32,4 @@ def smoothed(route: Route, reach: float) -> Route:
     shifts = means - offsets
     shifts[[0, -1]] = 0
     shares = MOST_SHIFT / np.maximum(np.hypot(*shifts.T), MOST_SHIFT)
-    return replace(route, points=points + shares[:, None] * shifts)
+    return replace(global_path, points=points + shares[:, None] * shifts)

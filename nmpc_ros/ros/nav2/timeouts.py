@@ -9,7 +9,7 @@ import yaml
 
 from nmpc_ros.core.settings.files import PARAMETERS
 from nmpc_ros.ros.nav2 import distros
-from nmpc_ros.ros.nav2.their_file import TheirFile
+from nmpc_ros.ros.nav2.nav2_file import Nav2File
 
 # The node, its parameter, Nav2's default, the least that we need, and why.
 _TREE = (
@@ -19,7 +19,7 @@ _TREE = (
 _MANAGER = "lifecycle_manager_navigation", "service_timeout", 5.0, 900.0, "s, for a first compile"
 
 
-def write_patient_copy(theirs: TheirFile, copy: Path) -> list[str]:
+def write_patient_copy(theirs: Nav2File, copy: Path) -> list[str]:
     """Returns what was raised, for the log."""
     document, log = yaml.safe_load(theirs.path.read_bytes()), []
     for node, key, default, least, why in (*_TREE, *[_MANAGER] * distros.manager_gives_up()):

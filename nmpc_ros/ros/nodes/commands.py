@@ -11,7 +11,7 @@ from std_msgs.msg import Float64MultiArray
 
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.robots.machine import Machine
+from nmpc_ros.robots.controlled_system import ControlledSystem
 from nmpc_ros.robots.robot import GroundRobot
 from nmpc_ros.ros.nodes.messages import header
 
@@ -25,7 +25,7 @@ _TYPES = {
 class Commands:
     """`command` for every machine, and `cmd_vel` for a robot on the ground."""
 
-    def __init__(self, node: Any, robot: Machine, kind: str) -> None:
+    def __init__(self, node: Any, robot: ControlledSystem, kind: str) -> None:
         self._node, self._robot, self._kind = node, robot, kind
         self._twist = robot.twist if isinstance(robot, GroundRobot) else None
         self.frame = ""  # the body's, once odometry has named it

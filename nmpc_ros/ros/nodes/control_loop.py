@@ -34,13 +34,13 @@ class ControlLoop(ABC):
         settings = controller.settings
         self._period, self._is_triggered = settings.period, settings.trigger == "odometry"
         self._trigger = Trigger(self._period)
-        self._commands = Commands(node, controller.machine, settings.cmd_vel_type)
+        self._commands = Commands(node, controller.system, settings.cmd_vel_type)
         self.warnings: dict[str, str] = {}  # by topic, until a good message arrives there
         self.missed_deadlines = 0
         self._last_cycle = math.nan
         self._subscriptions: list[Any] = []
         self._last_orders: dict[str, Any] = {}
-        for sensor in sensors_of(controller.machine, settings.frame).heard:
+        for sensor in sensors_of(controller.system, settings.frame).heard:
             self._listen_to(sensor)
 
     def start(self) -> None:
@@ -123,7 +123,7 @@ class ControlLoop(ABC):
             self._subscribe(kind, topic, take, qos, raw)
 
     def _listen_to(self, sensor: Sensor) -> None:
-        is_newest = self._is_triggered and self.controller.machine.comes_whole
+        is_newest = self._is_triggered and self.controller.system.comes_whole
         qos = NEWEST if is_newest else ANY_PUBLISHER
         self._subscribe(sensor.kind, sensor.topic, partial(self._on_sensor, sensor), qos)
 

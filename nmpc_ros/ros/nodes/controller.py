@@ -13,18 +13,18 @@ from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 
 from nmpc_ros.control.controller import Controller
-from nmpc_ros.control.kinds import make_controller
+from nmpc_ros.control.factory import make_controller
 from nmpc_ros.control.settings import ControllerSettings, default_settings
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.ros.nodes.base import STEADY
 from nmpc_ros.ros.nodes.collector import collect_if_due, hold_collector
-from nmpc_ros.ros.nodes.companion import Companion
 from nmpc_ros.ros.nodes.control_loop import ControlLoop
 from nmpc_ros.ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics
 from nmpc_ros.ros.nodes.interrupt import Interrupt
 from nmpc_ros.ros.nodes.lockstep import ClockHold
 from nmpc_ros.ros.nodes.main import TOGETHER
+from nmpc_ros.ros.nodes.obstacle_thread import ObstacleThread
 from nmpc_ros.ros.nodes.obstacles import ObstacleNode
 from nmpc_ros.ros.nodes.robot_loop import RobotLoop
 from nmpc_ros.ros.nodes.scheduling import claim_processor
@@ -51,13 +51,13 @@ class ControllerNode(LifecycleNode, TunableNode):
         self,
         name: str = "nmpc_controller",
         defaults: Callable[[Mapping[str, object]], ControllerSettings] = default_settings,
-        companion: Companion | None = None,
+        obstacle_thread: ObstacleThread | None = None,
         **options: Any,
     ) -> None:
         super().__init__(name, **NODE_OPTIONS, **options)
         self.declare_settings(defaults)
         self._refuse_invalid_transitions()
-        self._companion = companion
+        self._obstacle_thread = obstacle_thread
         self._loop: ControlLoop | None = None
         self._cycle_timer: Any = None
         self._while_active = ExitStack()
@@ -70,8 +70,8 @@ class ControllerNode(LifecycleNode, TunableNode):
         self._offer_recordings()
 
     def start(self) -> None:
-        if self._companion:
-            self._companion.start()
+        if self._obstacle_thread:
+            self._obstacle_thread.start()
         if self.settings.autostart:
             if self.trigger_configure() == _SUCCESS:
                 self.trigger_activate()
@@ -80,8 +80,8 @@ class ControllerNode(LifecycleNode, TunableNode):
 
     def finish(self) -> None:
         self._release()
-        if self._companion:
-            self._companion.stop()
+        if self._obstacle_thread:
+            self._obstacle_thread.stop()
 
     def destroy_node(self) -> None:
         # rclpy forgets it, so the node and its DDS participant would live on until collected.
@@ -139,7 +139,7 @@ class ControllerNode(LifecycleNode, TunableNode):
 
     def _make_loop(self, controller: Any) -> ControlLoop:
         if isinstance(controller, Controller):
-            return RobotLoop(self, controller, self._cycle, self._companion)
+            return RobotLoop(self, controller, self._cycle, self._obstacle_thread)
         return SystemLoop(self, controller, self._cycle)
 
     def _refuse_invalid_transitions(self) -> None:
@@ -258,4 +258,6 @@ class ControllerNode(LifecycleNode, TunableNode):
 
 
 def make_node(arguments: list[str]) -> ControllerNode:
-    return ControllerNode(companion=Companion(ObstacleNode()) if TOGETHER in arguments else None)
+    return ControllerNode(
+        obstacle_thread=ObstacleThread(ObstacleNode()) if TOGETHER in arguments else None
+    )

@@ -12,7 +12,7 @@ from rclpy.time import Time
 
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.messages.fields import is_frame, seconds
-from nmpc_ros.io.messages.placement import Placement
+from nmpc_ros.io.messages.transform import Transform
 from nmpc_ros.robots.odometry import Odometry
 
 _HISTORY = 200  # messages of odometry
@@ -24,7 +24,7 @@ class Frames:
     def __init__(self, node: Any, world: str, sharing: Frames | None = None) -> None:
         """With `sharing`, tf2's buffer is that one's, which also fills and clears it."""
         self.world, self.body = world, ""
-        self._sensors: dict[str, Placement] = {}  # their poses on the body
+        self._sensors: dict[str, Transform] = {}  # their poses on the body
         self._history: deque[Odometry] = deque(maxlen=_HISTORY)
         self._buffer: Any = sharing._buffer if sharing else None
         self._listener = None
@@ -43,7 +43,7 @@ class Frames:
         return self._history[-1] if self._history else None
 
     def set_sensors(self, poses: Mapping[str, Sequence[float]]) -> None:
-        self._sensors = {name: Placement.of(*pose) for name, pose in poses.items()}
+        self._sensors = {name: Transform.of(*pose) for name, pose in poses.items()}
 
     def add(self, odometry: Odometry, body: str) -> None:
         if not self._history or odometry.stamp > self._history[-1].stamp:
@@ -65,10 +65,10 @@ class Frames:
             name and is_frame(frame, name) for name in (self.world, self.body, *self._sensors)
         )
 
-    def locate(self, topic: str, frame: str, stamp: float) -> Placement:
+    def locate(self, topic: str, frame: str, stamp: float) -> Transform:
         """A stamp of zero means the latest."""
         if is_frame(frame, self.world):
-            return Placement()
+            return Transform()
         if pose := self._sensors.get(frame.lstrip("/")):
             return self._body_at(topic, stamp).then(pose)
         if self.body and is_frame(frame, self.body):
@@ -80,14 +80,14 @@ class Frames:
             f"{topic} is in the frame '{frame}', but without tf2 only {known} can be placed"
         )
 
-    def on_body(self, topic: str, frame: str, stamp: float) -> Placement:
+    def on_body(self, topic: str, frame: str, stamp: float) -> Transform:
         """A sensor's pose in odometry's child frame."""
         if not frame:
             raise InputError("it names no frame")
         if pose := self._sensors.get(frame.lstrip("/")):
             return pose
         if self.body and is_frame(frame, self.body):
-            return Placement()
+            return Transform()
         world = self._body_at(topic, stamp).inverse()
         if is_frame(frame, self.world):
             return world
@@ -111,7 +111,7 @@ class Frames:
             by_odometry = self._body_at("tf", seconds(found.header.stamp))
         except (self._tf_error, InputError):  # there is nothing to compare
             return
-        by_tf = Placement.of_message(found.transform.translation, found.transform.rotation, "tf")
+        by_tf = Transform.of_message(found.transform.translation, found.transform.rotation, "tf")
         off = by_odometry.inverse().then(by_tf)
         if (distance := math.hypot(*off.origin[:2])) > _MOST_APART or abs(off.yaw) > _MOST_APART:
             raise InputError(
@@ -119,7 +119,7 @@ class Frames:
                 "apart: name the topic of the odometry that is on tf"
             )
 
-    def _body_at(self, topic: str, stamp: float) -> Placement:
+    def _body_at(self, topic: str, stamp: float) -> Transform:
         if not self._history:
             raise InputError(f"{topic} cannot be placed until odom has arrived")
         stamp = stamp or self._history[-1].stamp
@@ -129,12 +129,12 @@ class Frames:
             raise InputError(f"{topic} is stamped {age:+.1f} s from the nearest message on odom")
         # A corrupt twist must not fling the obstacles about.
         ahead, left, turned = (age * min(max(rate, -10.0), 10.0) for rate in nearest[4:7])
-        body = Placement.of(
+        body = Transform.of(
             nearest.x, nearest.y, nearest.z, nearest.roll, nearest.pitch, nearest.yaw
         )
-        return body.then(Placement.of(ahead, left, 0.0, yaw=turned))
+        return body.then(Transform.of(ahead, left, 0.0, yaw=turned))
 
-    def _from_tf(self, target: str, topic: str, frame: str, stamp: float) -> Placement:
+    def _from_tf(self, target: str, topic: str, frame: str, stamp: float) -> Transform:
         assert self._buffer is not None
         for time in (
             Time(nanoseconds=max(round(1e9 * stamp), 0)),
@@ -150,7 +150,7 @@ class Frames:
                     raise InputError(
                         f"{topic} is {stamp - then:+.1f} s from the last tf of '{frame}'"
                     )
-                return Placement.of_message(
+                return Transform.of_message(
                     found.transform.translation, found.transform.rotation, "tf"
                 )
         raise InputError(f"{topic} is in the frame '{frame}', which tf2 cannot place: {cause}")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from nmpc_ros.robots.machine import Machine
+from nmpc_ros.robots.controlled_system import ControlledSystem
 from nmpc_ros.robots.robot import Robot
-from nmpc_ros.robots.system import System
+from nmpc_ros.robots.user_system import UserSystem
 from nmpc_ros.ros.nodes.sensors import Sensor, sensor_of
 from nmpc_ros.ros.nodes.system_sensors import TrueStates, listening_sensors, speaking_sensors
 
@@ -17,10 +17,10 @@ class Sensors(NamedTuple):
     truth: Sensor  # on `ground_truth`
 
 
-def sensors_of(machine: Machine, frame: str) -> Sensors:
-    if isinstance(machine, System):
-        heard, simulated = listening_sensors(machine, frame), speaking_sensors(machine, frame)
-        return Sensors(heard, simulated, TrueStates(machine))
-    assert isinstance(machine, Robot)
-    sensor = sensor_of(machine, frame)
+def sensors_of(system: ControlledSystem, frame: str) -> Sensors:
+    if isinstance(system, UserSystem):
+        heard, simulated = listening_sensors(system, frame), speaking_sensors(system, frame)
+        return Sensors(heard, simulated, TrueStates(system))
+    assert isinstance(system, Robot)
+    sensor = sensor_of(system, frame)
     return Sensors([sensor], [sensor], sensor)

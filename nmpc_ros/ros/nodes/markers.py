@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.messages.fields import require_frame
-from nmpc_ros.io.messages.placement import Placement
+from nmpc_ros.io.messages.transform import Transform
 from nmpc_ros.perception.ellipse import (
     AVOIDANCE_MODES,
     MOST_OBSTACLES,
@@ -20,7 +20,7 @@ from nmpc_ros.perception.ellipse import (
     Obstacle,
     check_ellipse,
 )
-from nmpc_ros.perception.shadow import shadow_of
+from nmpc_ros.perception.projection import floor_projection
 from nmpc_ros.perception.view import View
 from nmpc_ros.ros.nodes.messages import header, set_pose
 
@@ -90,15 +90,15 @@ def ellipse_of(
     marker: Marker,
     arrows: Mapping[int, Marker],
     topic: str,
-    locate: Callable[[Header], Placement] | None = None,
+    locate: Callable[[Header], Transform] | None = None,
 ) -> Ellipse:
     """The marker seen from above. Without `locate`, all is in the world's frame."""
     what = f"marker {marker.id} on {topic}"
     if marker.type not in _PARTS:
         raise InputError(f"{what} has type {marker.type}; use CYLINDER, SPHERE or CUBE")
 
-    def place(item: Marker) -> Placement:
-        own = Placement.of_message(item.pose.position, item.pose.orientation, what)
+    def place(item: Marker) -> Transform:
+        own = Transform.of_message(item.pose.position, item.pose.orientation, what)
         return (
             locate((item if item.header.frame_id else marker).header).then(own) if locate else own
         )
@@ -117,7 +117,7 @@ def ellipse_of(
         if not abs(scale.z) <= 1e7:
             raise InputError(f"{what} has a height that is not a usable number")
         axes = ((body.turn[0] + 1j * body.turn[1]) * (scale.x, scale.y, scale.z) / 2).tolist()
-        a, b, yaw = shadow_of([[axes[index] for index in part] for part in parts])
+        a, b, yaw = floor_projection([[axes[index] for index in part] for part in parts])
         ellipse = ellipse._replace(a=a, b=b, yaw=yaw)
     return ellipse
 

@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.messages.fields import seconds
-from nmpc_ros.io.messages.placement import Placement
+from nmpc_ros.io.messages.transform import Transform
 from nmpc_ros.perception.settings import ObstacleSettings
 from nmpc_ros.perception.view import View
 from nmpc_ros.perception.world import OLDEST, World
@@ -70,9 +70,9 @@ class ObstacleNode(TunableNode):
 
     def _on_detections(self, message: MarkerArray) -> None:
         now = self.now()
-        frames: dict[tuple[str, float], Placement] = {}
+        frames: dict[tuple[str, float], Transform] = {}
 
-        def locate(header: Header) -> Placement:
+        def locate(header: Header) -> Transform:
             if (key := (header.frame_id, seconds(header.stamp))) not in frames:
                 frames[key] = self.frames.locate("detections", *key)
             return frames[key]

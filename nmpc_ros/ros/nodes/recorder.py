@@ -23,8 +23,8 @@ from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.control.timing import PHASES, STATISTICS
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.messages.cdr import Reader
-from nmpc_ros.io.messages.routes import read_path
-from nmpc_ros.io.runs.kinds import make_recording
+from nmpc_ros.io.messages.paths import read_path
+from nmpc_ros.io.runs.factory import make_recording
 from nmpc_ros.io.runs.recording import Recording
 from nmpc_ros.io.runs.run_folder import exit_status, save_run, verdict
 from nmpc_ros.navigation.mode import Mode
@@ -57,9 +57,11 @@ class _World:
             self._recording.add_grid(self.now(), read_grid(message))
 
     def _on_reference(self, data: bytes) -> None:
-        route = read_path(Reader(data), "reference")[1]
-        if len(route.points):
-            self._recording.add_route(self.now(), route.points, float(route.heights[-1]))
+        global_path = read_path(Reader(data), "reference")[1]
+        if len(global_path.points):
+            self._recording.add_global_path(
+                self.now(), global_path.points, float(global_path.heights[-1])
+            )
 
 
 class RecorderNode(BaseNode):
@@ -76,12 +78,12 @@ class RecorderNode(BaseNode):
         self._standby = ""  # the controller's lifecycle state, while it is not active
         self.create_subscription(Float64MultiArray, "command", self._on_command, 100)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
-        machine = self._recording.machine
+        system = self._recording.system
         if isinstance(self._recording, Recording):
             _World(self, self._recording, frame)
-        self._sensors, self._awaits_truth = sensors_of(machine, frame), ground_truth
+        self._sensors, self._awaits_truth = sensors_of(system, frame), ground_truth
         # Where any command starts the run, none is sent before the first measurement.
-        self._hears_commands = machine.starts_run(machine.rest.tolist())
+        self._hears_commands = system.starts_run(system.rest.tolist())
         for sensor in () if ground_truth else self._sensors.heard:
             self._follow(sensor, sensor.topic)
         self.create_timer(1.0, self._show_progress)

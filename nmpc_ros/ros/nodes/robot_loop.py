@@ -17,16 +17,16 @@ from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.messages.cdr import Reader
 from nmpc_ros.io.messages.fields import read_goal
-from nmpc_ros.io.messages.placement import Placement
-from nmpc_ros.io.messages.routes import path_bytes, placed_route, read_path
-from nmpc_ros.navigation.route import Route
+from nmpc_ros.io.messages.paths import path_bytes, read_path, transformed_path
+from nmpc_ros.io.messages.transform import Transform
+from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.perception.view import View
 from nmpc_ros.perception.world import OLDEST
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.ros.nodes.base import LATCHED, BaseNode
-from nmpc_ros.ros.nodes.companion import Companion
 from nmpc_ros.ros.nodes.control_loop import ControlLoop
 from nmpc_ros.ros.nodes.frames import Frames
+from nmpc_ros.ros.nodes.obstacle_thread import ObstacleThread
 from nmpc_ros.ros.nodes.odometry_feed import OdometryFeed
 from nmpc_ros.ros.nodes.sensors import OdometrySensor, Sensor
 from nmpc_ros.ros.nodes.views import ViewReceiver
@@ -46,25 +46,25 @@ class RobotLoop(ControlLoop):
         node: BaseNode,
         controller: Controller,
         run_cycle: Callable[[], None],
-        companion: Companion | None = None,
+        obstacle_thread: ObstacleThread | None = None,
     ) -> None:
         super().__init__(node, controller, run_cycle)
         frame = controller.settings.frame
-        self._frames = Frames(node, frame, companion.node.frames if companion else None)
-        self._views, self._companion = ViewReceiver(frame), companion
+        self._frames = Frames(node, frame, obstacle_thread.node.frames if obstacle_thread else None)
+        self._views, self._obstacle_thread = ViewReceiver(frame), obstacle_thread
         self._handed: View | None = None
         self._obstacles_topic = node.resolve_topic_name("obstacles")
         self._last_prediction = self._last_check = math.nan
-        self._shown_way: object = None
-        self._floating: tuple[str, Route] | None = None  # a route in a frame that may drift
+        self._shown_path: object = None
+        self._floating: tuple[str, GlobalPath] | None = None  # a route in a frame that may drift
         self._prediction = node.create_publisher(Path, "prediction", 1)
         self._reference = node.create_publisher(Path, "reference", LATCHED)
-        if companion:
-            companion.node.sources.on_laser = self.flight_recorder.tape.lasers.append
-            self.flight_recorder.obstacle_settings = lambda: companion.node.settings
-        if not (companion and companion.node.speaks_on(self._obstacles_topic, frame)):
+        if obstacle_thread:
+            obstacle_thread.node.sources.on_laser = self.flight_recorder.ring_buffer.lasers.append
+            self.flight_recorder.obstacle_settings = lambda: obstacle_thread.node.settings
+        if not (obstacle_thread and obstacle_thread.node.speaks_on(self._obstacles_topic, frame)):
             self._listen_for_views()
-        self._listen_for_routes()
+        self._listen_for_paths()
 
     def start(self) -> None:
         super().start()
@@ -76,16 +76,18 @@ class RobotLoop(ControlLoop):
     def tune(self, settings: ControllerSettings, names: set[str]) -> None:
         self.controller.tune(settings)
         if names & {"goal", "waypoints", "schedule"}:
-            self._set_route(settings.route)
+            self._set_global_path(settings.global_path)
 
     def cycle(self) -> None:
-        companion = self._companion
-        if companion and (companion.node.view is not self._handed or companion.failure):
+        obstacle_thread = self._obstacle_thread
+        if obstacle_thread and (
+            obstacle_thread.node.view is not self._handed or obstacle_thread.failure
+        ):
             self._pass_on_view()
         super().cycle()
         now = self._last_cycle
         self._show(now)
-        if companion and self._node.count_publishers(self._obstacles_topic) > 1:
+        if obstacle_thread and self._node.count_publishers(self._obstacles_topic) > 1:
             self._listen_for_views()
         if not now - self._last_check < _CHECK_PERIOD:
             self._last_check = now
@@ -113,31 +115,33 @@ class RobotLoop(ControlLoop):
 
     def _listen_for_views(self) -> None:
         """From here on, a companion's come by the topics like anyone else's."""
-        self._companion = None
+        self._obstacle_thread = None
         self._subscribe(OccupancyGrid, "grid", self._on_grid, LATCHED)
         self._subscribe(MarkerArray, "obstacles", self._on_obstacles)
 
-    def _listen_for_routes(self) -> None:
+    def _listen_for_paths(self) -> None:
         self._take_orders(PoseStamped, "goal_pose", lambda m: self._go("goal_pose", *read_goal(m)))
         self._take_orders(Path, "plan", self._on_plan, raw=True)
 
     def _on_plan(self, data: bytes) -> None:
         self._go("plan", *read_path(Reader(data), "plan"))
 
-    def _set_route(self, route: Route) -> None:
-        self.controller.set_route(route)
+    def _set_global_path(self, global_path: GlobalPath) -> None:
+        self.controller.set_global_path(global_path)
         self._floating = None
         for topic in ("goal_pose", "plan"):
             self.warn(topic, "")
 
     def _show(self, now: float) -> None:
         controller, robot, frame = self.controller, self.controller.robot, self._frames.world
-        way, plan = controller.way, controller.plan
-        if way is not self._shown_way:
-            self._shown_way, poses = way, _NO_POSES
-            if way is not None:
-                shown = np.unique(np.linspace(0, len(way.arcs) - 1, _MOST_SHOWN).astype(int))
-                poses = np.insert(way.poses(way.arcs[shown]), 3, controller.goal_height, axis=1)
+        local_path, plan = controller.local_path, controller.plan
+        if local_path is not self._shown_path:
+            self._shown_path, poses = local_path, _NO_POSES
+            if local_path is not None:
+                shown = np.unique(np.linspace(0, len(local_path.arcs) - 1, _MOST_SHOWN).astype(int))
+                poses = np.insert(
+                    local_path.poses(local_path.arcs[shown]), 3, controller.goal_height, axis=1
+                )
             self._reference.publish(path_bytes(poses, frame, now))
         if now - self._last_prediction < _PREDICTION_PERIOD:
             return
@@ -168,28 +172,28 @@ class RobotLoop(ControlLoop):
         self.warn("grid", "")
 
     def _pass_on_view(self) -> None:
-        if self._companion is None:
+        if self._obstacle_thread is None:
             self.controller.set_view(self._views.view(self.controller.settings.obstacle_timeout))
             return
-        view, now = self._companion.node.view, self._node.now()
+        view, now = self._obstacle_thread.node.view, self._node.now()
         self._handed = view
-        if self._companion.failure:
-            self.controller.set_view(view._replace(stamp=now, fault=self._companion.failure))
+        if self._obstacle_thread.failure:
+            self.controller.set_view(view._replace(stamp=now, fault=self._obstacle_thread.failure))
         elif view.stamp < now + OLDEST:  # or it is from before the clock jumped back
             self.controller.set_view(view._replace(stamp=min(view.stamp, now)))
 
-    def _go(self, topic: str, frame: str, route: Route) -> None:
+    def _go(self, topic: str, frame: str, global_path: GlobalPath) -> None:
         self._follow_drift()  # so that the old route and the new are compared in one frame
-        place = self._frames.locate(topic, frame, 0.0) if len(route.points) else Placement()
-        self._set_route(placed_route(route, place))
+        place = self._frames.locate(topic, frame, 0.0) if len(global_path.points) else Transform()
+        self._set_global_path(transformed_path(global_path, place))
         if not self._frames.is_ours(frame):
-            self._floating = frame, route
+            self._floating = frame, global_path
 
     def _follow_drift(self) -> None:
         if self._floating is not None and not self.controller.has_ended:
-            frame, route = self._floating
+            frame, global_path = self._floating
             with suppress(InputError):  # it stays where it was last placed
                 place = self._frames.locate("the route", frame, 0.0)
-                placed = placed_route(route, place)
-                if not placed.is_like(self.controller.route, _DRIFT):
-                    self.controller.set_route(placed, is_update=True)
+                placed = transformed_path(global_path, place)
+                if not placed.is_like(self.controller.global_path, _DRIFT):
+                    self.controller.set_global_path(placed, is_update=True)

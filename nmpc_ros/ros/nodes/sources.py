@@ -13,7 +13,7 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.messages.fields import read_laser, seconds
-from nmpc_ros.io.messages.placement import Placement
+from nmpc_ros.io.messages.transform import Transform
 from nmpc_ros.perception.cloud import read_cloud
 from nmpc_ros.perception.occupancy import Occupancy
 from nmpc_ros.perception.scan import Scan
@@ -31,7 +31,7 @@ _STEEPEST = math.radians(20)  # a map is then drawn 6% too long
 class _Map(NamedTuple):
     kind: str
     frame: str
-    origin: Placement
+    origin: Transform
     grid: Occupancy
     arrived: float
     placed: Occupancy | None = None
@@ -41,7 +41,7 @@ class Sources:
     def __init__(self, node: BaseNode, world: World, frames: Frames) -> None:
         self._node, self._world, self._frames = node, world, frames
         self._maps: dict[str, _Map] = {}
-        self.on_laser: Callable[[tuple[str, Any, Placement]], None] = lambda laser: None
+        self.on_laser: Callable[[tuple[str, Any, Transform]], None] = lambda laser: None
         settings, taken = world.settings, set()
         self._optional = settings.scan_topics == ObstacleSettings.scan_topics
         for kind, message, take, qualities in (
@@ -114,7 +114,7 @@ class Sources:
     def _on_map(self, topic: str, kind: str, message: OccupancyGrid) -> None:
         self._maps.pop(topic, None)
         grid, pose = read_grid(message), message.info.origin
-        origin = Placement.of_message(pose.position, pose.orientation, "the map")
+        origin = Transform.of_message(pose.position, pose.orientation, "the map")
         self._maps[topic] = _Map(kind, message.header.frame_id, origin, grid, self._node.now())
         self._place(topic)
 
@@ -131,15 +131,15 @@ class Sources:
         self._world.add_map(topic, placed, known.arrived, known.kind)
 
 
-def _laid_flat(grid: Occupancy, corner: Placement, robot: tuple[float, float]) -> Occupancy:
+def _laid_flat(grid: Occupancy, corner: Transform, robot: tuple[float, float]) -> Occupancy:
     """A tilted map is shorter from above than it is drawn, so it is made right at the robot."""
     if corner.tilt > _STEEPEST:
         raise InputError(
             f"the map is tilted by {math.degrees(corner.tilt):.0f}°, so it is no floor"
         )
     if corner.is_upside_down:
-        corner = corner.then(Placement.of(0.0, len(grid.cells) * grid.resolution, 0.0, math.pi))
+        corner = corner.then(Transform.of(0.0, len(grid.cells) * grid.resolution, 0.0, math.pi))
         grid = grid._replace(cells=grid.cells[::-1])
     on_map = np.linalg.solve(corner.turn[:2, :2], robot - corner.origin[:2])
-    x, y, _ = Placement.of(*robot, 0.0, yaw=corner.yaw).points([*-on_map, 0.0]).tolist()
+    x, y, _ = Transform.of(*robot, 0.0, yaw=corner.yaw).points([*-on_map, 0.0]).tolist()
     return grid._replace(x=x, y=y, yaw=corner.yaw)

@@ -25,8 +25,8 @@ from nmpc_ros.robots.reading import (
     WORLD_VELOCITY,
     Reading,
 )
-from nmpc_ros.robots.system import System
 from nmpc_ros.robots.system_tuning import LARGE
+from nmpc_ros.robots.user_system import UserSystem
 from nmpc_ros.ros.nodes.messages import header
 from nmpc_ros.ros.nodes.sensors import Sensor
 
@@ -38,7 +38,7 @@ class _States:
 
     topic: str
 
-    def __init__(self, system: System, states: list[int], frame: str) -> None:
+    def __init__(self, system: UserSystem, states: list[int], frame: str) -> None:
         self._system, self._frame = system, frame
         self._states = {system.model.state_names[index]: index for index in states}
 
@@ -138,7 +138,7 @@ class TrueStates:
 
     topic, kind = "ground_truth", JointState
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: UserSystem) -> None:
         self._names = list(system.model.state_names)
 
     def read(self, message: Any, now: float) -> Reading | None:
@@ -151,11 +151,11 @@ class TrueStates:
         return JointState(header=stamped, name=self._names, position=reading.values.tolist())
 
 
-def listening_sensors(system: System, frame: str) -> list[Sensor]:
+def listening_sensors(system: UserSystem, frame: str) -> list[Sensor]:
     return _sensors(system, system.wiring.topics, frame)
 
 
-def speaking_sensors(system: System, frame: str) -> list[Sensor]:
+def speaking_sensors(system: UserSystem, frame: str) -> list[Sensor]:
     """Each state once: all on `state` if that may be used, and otherwise on `odom` if it can."""
     topics = system.wiring.topics
     if "state" in topics:
@@ -165,7 +165,7 @@ def speaking_sensors(system: System, frame: str) -> list[Sensor]:
     return _sensors(system, {"odom": of_odom, "joint_states": joints}, frame)
 
 
-def _sensors(system: System, topics: Mapping[str, list[int]], frame: str) -> list[Sensor]:
+def _sensors(system: UserSystem, topics: Mapping[str, list[int]], frame: str) -> list[Sensor]:
     kinds: dict[str, Any] = {kind.topic: kind for kind in (StateVector, Joints, Body)}
     return [kinds[topic](system, states, frame) for topic, states in topics.items() if states]
 

@@ -34,7 +34,7 @@ class Animation:
         path.unlink(missing_ok=True)  # an earlier replay's must not pass for this one's
         self._duration = max(round(100 * period) * 10, _QUICKEST)
         self._history: deque[list[float]] = deque(maxlen=max(round(_HISTORY / period), 2))
-        self._left = SIDE if controller.machine.is_mobile else 0
+        self._left = SIDE if controller.system.is_mobile else 0
         self._width = _PANEL if self._left else 2 * _PANEL
         font = Path(get_data_path(), "fonts/ttf/DejaVuSans.ttf")
         self._font = ImageFont.truetype(str(font), 12)
@@ -88,7 +88,7 @@ class Animation:
         left, width, ahead = self._left + _GAP, self._width - 2 * _GAP, _HISTORY / 3
         height = (SIDE - _CHARTS_FROM) // min(count, _MOST_CHARTS)
         is_planning = plan is not None and self._controller.mode in (Mode.DRIVING, Mode.REACHED)
-        for index, name in enumerate(self._controller.machine.model.input_names[:_MOST_CHARTS]):
+        for index, name in enumerate(self._controller.system.model.input_names[:_MOST_CHARTS]):
             top, past = _CHARTS_FROM + index * height + 16, rows[:, 0] - rows[-1, 0]
             curves = [(past, rows[:, 1 + count + index], Ink.RECORDED, 4)]
             curves.append((past, rows[:, 1 + index], Ink.ROBOT, 1))

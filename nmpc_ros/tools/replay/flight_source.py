@@ -69,9 +69,9 @@ class FlightSource:
         perception = self._perception
         if self._opening["view"]:
             self._show(controller, self._opening["view"])
-        controller.recall(self._opening["memory"])
+        controller.restore(self._opening["memory"])
         if has_own_goal := bool(self._changes["nmpc_controller"].keys() & _ORDERS):
-            controller.set_route(controller.settings.route)
+            controller.set_global_path(controller.settings.global_path)
         controller.prepare()
         for entry in self._bag.entries({TOPIC, *(perception.topics if perception else ())}):
             if perception and entry.topic != TOPIC:
@@ -92,14 +92,14 @@ class FlightSource:
         elif kind == "view":
             self._show(controller, value)
         elif kind == "route":
-            controller.set_route(value[0], is_update=value[1])
+            controller.set_global_path(value[0], is_update=value[1])
         elif kind == "tune":
             given = self._usable(value) | self._changes["nmpc_controller"]
             controller.tune(
                 updated(controller.settings, given | {"robot": controller.settings.robot})
             )
         elif kind == "references":
-            controller.references.recall(value)
+            controller.references.restore(value)
         elif kind == "restart":
             self._view = None
             controller.restart()

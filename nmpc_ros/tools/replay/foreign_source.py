@@ -19,11 +19,11 @@ from nmpc_ros.io.bags.bag import Bag, Entry
 from nmpc_ros.io.bags.drive import Drive, read_drive
 from nmpc_ros.io.bags.topics import COMMANDS, LASERS, ODOMETRY, candidates, find_all, find_topic
 from nmpc_ros.io.messages.fields import is_frame, pose_numbers, seconds
-from nmpc_ros.io.messages.placement import Placement
-from nmpc_ros.io.messages.routes import placed_route, route_of
-from nmpc_ros.navigation.route import MOST_PATH_POINTS, Route
+from nmpc_ros.io.messages.paths import global_path_of, transformed_path
+from nmpc_ros.io.messages.transform import Transform
+from nmpc_ros.navigation.global_path import MOST_PATH_POINTS, GlobalPath
 from nmpc_ros.robots.odometry import Odometry, wrapped
-from nmpc_ros.robots.registry import find_machine
+from nmpc_ros.robots.registry import find_system
 from nmpc_ros.robots.robot import GroundRobot
 from nmpc_ros.tools.replay.perception import Perception
 from nmpc_ros.tools.replay.source import Moment
@@ -47,7 +47,7 @@ class ForeignSource:
         names_robot = any("robot" in given for f in files for _, given in read_parameter_file(f))
         usual = {} if names_robot else {"robot": "diff_drive"}
         scenario = load_scenario("robot", {**usual, **overrides}, files=files)
-        if not isinstance(find_machine(robot := scenario.controller.robot), GroundRobot):
+        if not isinstance(find_system(robot := scenario.controller.robot), GroundRobot):
             raise InputError(f"only a flight recording replays as {robot}, which is no base")
         lasers = find_all(bag, LASERS, topics.scan)
         self.scenario = scenario
@@ -65,7 +65,7 @@ class ForeignSource:
     def moments(self, controller: Any) -> Iterator[Moment]:
         drive, world, period = self._drive, self._perception.world, controller.settings.period
         if not (self._orders or controller.settings.goal):
-            controller.set_route(_driven(drive))
+            controller.set_global_path(_driven(drive))
         has_one_clock, first, cycles, latest = drive.has_one_clock, math.inf, 0, -math.inf
         offsets = drive.stamps - drive.recorded
         for entry in self._bag.entries({self._odometry, *self._orders, *self._perception.topics}):
@@ -107,25 +107,25 @@ class ForeignSource:
     def _obey(self, controller: Any, entry: Entry) -> None:
         message, frame = entry.message, entry.message.header.frame_id
         is_ours, tree = is_frame(frame, self._drive.frame), self._perception.tree
-        place = Placement() if is_ours else tree.locate(frame, self._drive.frame)
+        place = Transform() if is_ours else tree.locate(frame, self._drive.frame)
         note = f"{entry.topic} is in '{frame}', which no transform places"
         with suppress(InputError):
             if place is not None:
                 poses = [pose_numbers(each.pose) for each in getattr(message, "poses", [message])]
                 note = f"{entry.topic} holds a pose that cannot be used"
-                route = route_of(np.reshape(poses, (-1, 7)), entry.topic)
-                controller.set_route(placed_route(route, place))
+                global_path = global_path_of(np.reshape(poses, (-1, 7)), entry.topic)
+                controller.set_global_path(transformed_path(global_path, place))
                 return
         self.notes += [note] * (note not in self.notes)
 
 
-def _driven(drive: Drive) -> Route:
+def _driven(drive: Drive) -> GlobalPath:
     rows, kept = drive.poses.tolist(), [0]
     for index, (x, y, _) in enumerate(rows):
         if math.dist((x, y), rows[kept[-1]][:2]) >= _SPACING:
             kept.append(index)
     poses = drive.poses[[*kept[:-1][:MOST_PATH_POINTS], -1]]
-    return Route.of(poses[:, :2], poses[:, 2])
+    return GlobalPath.of(poses[:, :2], poses[:, 2])
 
 
 def _inputs_for(robot: GroundRobot, twist: Array) -> Array:

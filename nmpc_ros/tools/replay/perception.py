@@ -9,7 +9,7 @@ from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.bags.bag import TRANSFORMS, Bag, Entry
 from nmpc_ros.io.bags.frames import Tree
 from nmpc_ros.io.messages.fields import is_frame, read_laser, seconds
-from nmpc_ros.io.messages.placement import Placement
+from nmpc_ros.io.messages.transform import Transform
 from nmpc_ros.perception.settings import ObstacleSettings
 from nmpc_ros.perception.world import World
 
@@ -20,7 +20,7 @@ class Perception:
     def __init__(self, bag: Bag, lasers: list[str], settings: ObstacleSettings, body: str) -> None:
         self.world, self.tree, self.notes = World(settings), Tree(), list[str]()
         self._lasers, self._body = lasers, body or "base_link"
-        self._stated = {name: Placement.of(*pose) for name, pose in settings.sensors.items()}
+        self._stated = {name: Transform.of(*pose) for name, pose in settings.sensors.items()}
         self.topics = {*lasers, *bag.topics_of(TRANSFORMS)}
         for laser in lasers:
             self.world.expect(laser.lstrip("/"), "scan")
@@ -33,14 +33,14 @@ class Perception:
         message, source = entry.message, entry.topic.lstrip("/")
         with suppress(InputError), self.world.reading(source, "scan"):  # its watchdog reports it
             stamp, mount = seconds(message.header.stamp) or now, self._mount(message)
-            scan = read_laser(message, stamp, mount or Placement(), self.world.settings)
+            scan = read_laser(message, stamp, mount or Transform(), self.world.settings)
             self.world.add_scan(source, scan, now)
 
-    def _mount(self, message: Any) -> Placement | None:
+    def _mount(self, message: Any) -> Transform | None:
         frame = message.header.frame_id.lstrip("/")
         if frame in self._stated:
             return self._stated[frame]
-        return Placement() if is_frame(frame, self._body) else self.tree.locate(frame, self._body)
+        return Transform() if is_frame(frame, self._body) else self.tree.locate(frame, self._body)
 
     def _look_ahead(self, bag: Bag) -> None:
         """A recorder may hear a static transform only after the first scans."""

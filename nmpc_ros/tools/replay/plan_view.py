@@ -64,13 +64,15 @@ def draw_from_above(controller: Controller, view: View | None) -> Image.Image:
         pen.line(
             pixels(centre + np.array([0, velocity])), Ink.MOVER if velocity else Ink.OCCUPIED, 2
         )
-    if (way := controller.way) is not None:
+    if (local_path := controller.local_path) is not None:
         arcs = np.linspace(
-            min(way.progress, way.length), min(way.progress + SIDE / scale, way.length), 120
+            min(local_path.progress, local_path.length),
+            min(local_path.progress + SIDE / scale, local_path.length),
+            120,
         )
-        pen.line(pixels(way.poses(arcs)[:, :2] @ [1, 1j]), Ink.EDGE)
-    if len(controller.route.points):
-        goal = complex(*controller.route.points[-1])
+        pen.line(pixels(local_path.poses(arcs)[:, :2] @ [1, 1j]), Ink.EDGE)
+    if len(controller.global_path.points):
+        goal = complex(*controller.global_path.points[-1])
         pen.line(pixels(goal + max(settings.goal_tolerance, 4 / scale) * _CIRCLE), Ink.EDGE, 2)
     is_driving = controller.mode in (Mode.DRIVING, Mode.COASTING, Mode.STALLED)
     for plan, ink in (

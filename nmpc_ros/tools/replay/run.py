@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from nmpc_ros.control.controller import Controller
-from nmpc_ros.control.kinds import make_controller
+from nmpc_ros.control.factory import make_controller
 from nmpc_ros.control.system.controller import SystemController
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.io.runs.kinds import AnyRecording
+from nmpc_ros.io.runs.factory import AnyRecording
 from nmpc_ros.io.runs.recording import Recording
 from nmpc_ros.io.runs.run_folder import save_run
 from nmpc_ros.io.runs.system_recording import SystemRecording
@@ -59,7 +59,7 @@ class Replay:
 
     def run(self, folder: Path, since: float, until: float) -> dict[str, Any]:
         """The animation begins at `since`. Both times count from the first cycle."""
-        inputs = self.controller.machine.model.input_names
+        inputs = self.controller.system.model.input_names
         animation = Animation(folder / "replay.gif", self.controller)
         with (
             (folder / "cycles.csv").open("w", newline="", encoding="utf-8") as file,
@@ -128,5 +128,7 @@ class Replay:
             recording.add_obstacles(moment.now, moment.view.obstacles)
             if moment.view.grid is not None:
                 recording.add_grid(moment.now, moment.view.grid)
-        if len(controller.route.points):
-            recording.add_route(moment.now, controller.route.points, controller.goal_height)
+        if len(controller.global_path.points):
+            recording.add_global_path(
+                moment.now, controller.global_path.points, controller.goal_height
+            )

@@ -8,11 +8,11 @@ from nmpc_ros.control.scenario.load import Scenario
 from nmpc_ros.io.runs.recording import Recording, empty_recording
 from nmpc_ros.perception.scan import Mount, Scan
 from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.tools.sim.scheduler import Scheduler
 from nmpc_ros.tools.sim.simulator import Simulator
-from nmpc_ros.tools.sim.timetable import Timetable
 
 
-class ClosedLoop(Timetable[Recording]):
+class ClosedLoop(Scheduler[Recording]):
     controller: Controller
     simulator: Simulator
 
@@ -52,5 +52,7 @@ class ClosedLoop(Timetable[Recording]):
     def _control(self) -> None:
         controller, recording = self.controller, self.recording
         super()._control()
-        if len(controller.route.points) and controller.way is not None:
-            recording.add_route(self.now, controller.route.points, controller.goal_height)
+        if len(controller.global_path.points) and controller.local_path is not None:
+            recording.add_global_path(
+                self.now, controller.global_path.points, controller.goal_height
+            )

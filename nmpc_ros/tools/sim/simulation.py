@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 from nmpc_ros.control.scenario.simulator_settings import SimulatorSettings
-from nmpc_ros.robots.machine import Machine
+from nmpc_ros.robots.controlled_system import ControlledSystem
 from nmpc_ros.tools.sim.physics.command_hold import CommandHold
 
 Truth = TypeVar("Truth")
@@ -18,8 +18,8 @@ Truth = TypeVar("Truth")
 class Simulation(ABC, Generic[Truth]):
     """The world stands still until a command starts it."""
 
-    def __init__(self, machine: Machine, settings: SimulatorSettings, now: float) -> None:
-        self.machine, self.settings, self._hold = machine, settings, CommandHold(machine)
+    def __init__(self, system: ControlledSystem, settings: SimulatorSettings, now: float) -> None:
+        self.system, self.settings, self._hold = system, settings, CommandHold(system)
         self._now, self._begun = now, math.inf
         self._in_flight: deque[tuple[float, list[float]]] = deque()
 
@@ -28,7 +28,7 @@ class Simulation(ABC, Generic[Truth]):
 
     def send(self, now: float, command: Sequence[float]) -> None:
         command = self._hold.checked(command)
-        if self._begun == math.inf and self.machine.starts_run(command):
+        if self._begun == math.inf and self.system.starts_run(command):
             self._begun = now
         self._in_flight.append((now + self.settings.delay, self._as_actuated(command)))
 

@@ -17,10 +17,10 @@ from nmpc_ros.tools.sim.lidar import Sweep, cast, cast_on_map, cast_on_walker, c
 from nmpc_ros.tools.sim.physics.mujoco_plant import MujocoPlant, check_mujoco_world
 from nmpc_ros.tools.sim.physics.scene import scene_of
 from nmpc_ros.tools.sim.plants import Plant, make_plant
+from nmpc_ros.tools.sim.pose_history import PoseHistory
 from nmpc_ros.tools.sim.simulation import Simulation
-from nmpc_ros.tools.sim.trail import Trail
 
-_TRAIL_STEP = 0.01  # s; between its poses, a sweep and the drift take the motion to be straight
+_HISTORY_STEP = 0.01  # s; between its poses, a sweep and the drift take the motion to be straight
 
 
 class Simulator(Simulation[Odometry]):
@@ -45,11 +45,11 @@ class Simulator(Simulation[Odometry]):
         self._robot = find_robot(settings.robot)
         super().__init__(self._robot, settings, now)
         self._random = np.random.default_rng(settings.seed)
-        self._trail = Trail(self.plant.odometry(now))
+        self._history = PoseHistory(self.plant.odometry(now))
 
     def sense(self, truth: Odometry) -> Odometry:
         """What the robot's odometry reports. Like wheel odometry, it does not see SUMMIT's slip."""
-        noise, truth = self.settings.noise, self._trail.drifted(truth, self.settings.drift)
+        noise, truth = self.settings.noise, self._history.drifted(truth, self.settings.drift)
         x, y, yaw, yaw_rate = self._random.standard_normal(4).tolist()
         if not isinstance(self._robot, GroundRobot):
             z, roll, pitch = self._random.standard_normal(3).tolist()
@@ -71,11 +71,11 @@ class Simulator(Simulation[Odometry]):
         settings, laser = self.settings, self.settings.laser
         beams = np.arange(laser.beams, dtype=np.float64)
         stamp = (
-            max(truth.stamp - 1 / laser.rate, self._trail.since) if laser.sweeps else truth.stamp
+            max(truth.stamp - 1 / laser.rate, self._history.since) if laser.sweeps else truth.stamp
         )
         time_increment = (truth.stamp - stamp) / laser.beams
         times = stamp + time_increment * beams
-        x, y, yaw = self._trail.poses(times) if laser.sweeps else truth[1:4]
+        x, y, yaw = self._history.poses(times) if laser.sweeps else truth[1:4]
         origins = x + 1j * y + complex(*pose[:2]) * np.exp(1j * yaw)
         first, increment = laser.angles
         rays = origins.real, origins.imag, yaw + pose[2] + first + increment * beams
@@ -100,7 +100,7 @@ class Simulator(Simulation[Odometry]):
         return command
 
     def _longest_step(self) -> float:
-        return _TRAIL_STEP if self.settings.drift or self.settings.laser.sweeps else math.inf
+        return _HISTORY_STEP if self.settings.drift or self.settings.laser.sweeps else math.inf
 
     def _note(self, now: float) -> None:
-        self._trail.extend(self.plant.odometry(now), self.settings.drift)
+        self._history.extend(self.plant.odometry(now), self.settings.drift)

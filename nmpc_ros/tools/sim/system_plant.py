@@ -12,7 +12,7 @@ from scipy.integrate import odeint
 from nmpc_ros.control.kalman import EARLY
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.robots.formula import Formula
-from nmpc_ros.robots.system import System
+from nmpc_ros.robots.user_system import UserSystem
 
 _EULER_STEPS = 200  # where LSODA gives up, as it does at dry friction
 _NEWTON_STEPS = 50
@@ -21,7 +21,7 @@ _NEWTON_STEPS = 50
 class SystemPlant:
     """Its `state` is NaN once it has diverged."""
 
-    def __init__(self, system: System, state: Array) -> None:
+    def __init__(self, system: UserSystem, state: Array) -> None:
         self._system, self.state, model = system, state, system.model
         known = [model.states, model.inputs, system.parameter_symbols, system.problem.step_symbol]
         arguments = [*known, model.algebraic]

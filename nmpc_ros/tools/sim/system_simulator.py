@@ -10,13 +10,13 @@ from nmpc_ros.control.scenario.simulator_settings import SimulatorSettings, Syst
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.declare import values
 from nmpc_ros.robots.reading import Reading
-from nmpc_ros.robots.system import System
+from nmpc_ros.robots.user_system import UserSystem
 from nmpc_ros.tools.sim.simulation import Simulation
 from nmpc_ros.tools.sim.system_plant import SystemPlant
 
 
 class SystemSimulator(Simulation[Reading]):
-    def __init__(self, system: System, settings: SimulatorSettings, now: float) -> None:
+    def __init__(self, system: UserSystem, settings: SimulatorSettings, now: float) -> None:
         super().__init__(system, settings, now)
         self._system, self._first = system, now
         state = np.array(settings.start or system.problem.initial_state)

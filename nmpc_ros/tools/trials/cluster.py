@@ -18,7 +18,7 @@ from distributed import Client, KilledWorker, LocalCluster
 
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.kernels.threads import available_threads
-from nmpc_ros.tools.trials.ledger import Ledger
+from nmpc_ros.tools.trials.results_log import ResultsLog
 from nmpc_ros.tools.trials.runs import Outcome, Run, drive
 
 _CONNECTING = 15  # s
@@ -39,16 +39,16 @@ class Interrupted(Exception):
 class Cluster(ExitStack):
     """It starts only when a run is asked for that the ledger does not have."""
 
-    def __init__(self, ledger: Ledger, address: str = "", workers: int = 0) -> None:
+    def __init__(self, results: ResultsLog, address: str = "", workers: int = 0) -> None:
         super().__init__()
-        self._ledger, self._address, self._workers = ledger, address, workers
+        self._results, self._address, self._workers = results, address, workers
         self._client: Any = None
         self._is_interrupted, self._shown_at = False, time.monotonic()
         for number in (signal.SIGINT, signal.SIGTERM):
             self.callback(signal.signal, number, signal.signal(number, self._interrupt))
 
     def outcomes(self, runs: Iterable[Run], title: str) -> list[Outcome]:
-        runs, known = list(runs), self._ledger.outcomes
+        runs, known = list(runs), self._results.outcomes
         if waiting := deque(run for run in dict.fromkeys(runs) if run not in known):
             if self._client is None:
                 self._connect(len(waiting))
@@ -67,7 +67,7 @@ class Cluster(ExitStack):
             raise InputError(f"no Dask scheduler answers at {self._address}: {error}") from None
         self._client = self.enter_context(client)
         # As a task's result, which unlike scattered data is made again if its worker dies.
-        self._parcel = client.submit(_same, self._ledger.series.parcel, pure=False)
+        self._bundle = client.submit(_same, self._results.series.bundle, pure=False)
 
     def _start_workers(self, runs: int) -> Any:
         self.enter_context(dask.config.set(_LOCAL))
@@ -104,7 +104,7 @@ class Cluster(ExitStack):
             note = f", about {pace * left:.0f} s to go" * bool(pace)
             self._show(f"{title}: {total - left} of {total}{note if threads else ', no workers'}")
             while waiting and len(under_way) < _AHEAD * threads:
-                future = self._client.submit(drive, self._parcel, waiting[0], pure=False)
+                future = self._client.submit(drive, self._bundle, waiting[0], pure=False)
                 under_way[future] = waiting.popleft()
                 future.add_done_callback(ended.put)
             try:
@@ -119,7 +119,7 @@ class Cluster(ExitStack):
 
     def _take(self, run: Run, future: Any, retries: Counter[Run]) -> bool:
         try:
-            self._ledger.add(run, future.result())
+            self._results.add(run, future.result())
         except InputError:
             raise
         except Exception as error:
@@ -128,8 +128,8 @@ class Cluster(ExitStack):
             if retries[run] > _MOST_RETRIES:
                 cause = "kills its workers" if isinstance(error, KilledWorker) else repr(error)
                 raise InputError(f"run {run.number} fails on the cluster: {cause}") from None
-            if self._parcel.status in ("error", "cancelled"):
-                self._parcel = self._client.submit(_same, self._ledger.series.parcel, pure=False)
+            if self._bundle.status in ("error", "cancelled"):
+                self._bundle = self._client.submit(_same, self._results.series.bundle, pure=False)
             return False
         return True
 

@@ -21,7 +21,7 @@ from nmpc_ros.io.runs.recording import Recording
 from nmpc_ros.perception.map_file import read_map
 from nmpc_ros.robots.robot import GroundRobot
 from nmpc_ros.tools.sim.closed_loop import ClosedLoop
-from nmpc_ros.tools.trials.parcel import Parcel, code_digest
+from nmpc_ros.tools.trials.job_bundle import JobBundle, code_digest
 from nmpc_ros.tools.trials.worlds import Floor, Needs, cluttered_world
 
 _LAG_ERROR = 0.2  # the most, as a share, wherever the delay is misstated too
@@ -53,24 +53,24 @@ class Outcome(NamedTuple):
 class Series:
     """A parcel's runs. Its files lie in `folder`."""
 
-    def __init__(self, parcel: Parcel, folder: Path) -> None:
-        self.parcel, self._base = parcel, parcel.unpack(folder)
+    def __init__(self, bundle: JobBundle, folder: Path) -> None:
+        self.bundle, self._base = bundle, bundle.unpack(folder)
         self._needs, path = Needs.of(self._base.controller), self._base.simulator.map
         self._floor = Floor(read_map(path), self._needs) if path else None
 
     def scenario(self, run: Run) -> Scenario:
-        parcel, base, plant = self.parcel, self._base, self._base.simulator
-        random = np.random.default_rng([parcel.seed, run.number, run.is_fresh])
+        bundle, base, plant = self.bundle, self._base, self._base.simulator
+        random = np.random.default_rng([bundle.seed, run.number, run.is_fresh])
         if self._floor:
             task = {"things": plant.things, "walkers": plant.walkers, **self._floor.errand(random)}
             task["ellipses"] = base.obstacles.ellipses
         else:
             task = dict.fromkeys(("things", "walkers", "ellipses"), ())
-            task |= cluttered_world(random, self._needs, laser=parcel.by_laser)
+            task |= cluttered_world(random, self._needs, laser=bundle.by_laser)
         truth = {name: task[name] for name in ("start", "things", "walkers")}
         truth["seed"], (late, slow) = int(random.integers(10**9)), random.uniform(-1, 1, 2).tolist()
-        truth["delay"] = min(abs(plant.delay + late * parcel.misstated), 2.0)
-        if parcel.misstated and "lag" not in plant.varied:
+        truth["delay"] = min(abs(plant.delay + late * bundle.misstated), 2.0)
+        if bundle.misstated and "lag" not in plant.varied:
             truth["lag"] = min(plant.lag * (1 + slow * _LAG_ERROR), 2.0)
         orders = {"goal": task["goal"], "waypoints": (), **dict(run.changes)}
         return replace(
@@ -97,15 +97,15 @@ class Series:
             return Controller(self._base.controller, real_time=False)
 
 
-def drive(parcel: Parcel, run: Run) -> Outcome:
+def drive(bundle: JobBundle, run: Run) -> Outcome:
     """On a worker. Each of its threads keeps the last parcel's controller."""
-    if parcel.code != code_digest():
+    if bundle.code != code_digest():
         raise InputError("a worker has another version of nmpc_ros: install this one there")
     kept: dict[str, Any] = vars(_kept)
-    if kept.get("digest") != parcel.digest:
+    if kept.get("digest") != bundle.digest:
         folder = tempfile.TemporaryDirectory(prefix="nmpc_ros-")
-        kept |= {"series": Series(parcel, Path(folder.name)), "folder": folder}
-        kept["digest"] = parcel.digest
+        kept |= {"series": Series(bundle, Path(folder.name)), "folder": folder}
+        kept["digest"] = bundle.digest
     outcome: Outcome = kept["series"].drive(run)
     return outcome
 

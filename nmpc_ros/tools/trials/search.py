@@ -29,7 +29,7 @@ _NOT_TUNED |= {"goal_tolerance", "heading_tolerance"}
 _log = logging.getLogger(__name__)
 
 
-class Taste(NamedTuple):
+class Objective(NamedTuple):
     """How many percent of time one percent of each is worth."""
 
     smoothness: float
@@ -111,7 +111,7 @@ def judge(
 
 
 def search(
-    cluster: Cluster, space: Space, taste: Taste, candidates: int, runs: int, seed: int
+    cluster: Cluster, space: Space, objective: Objective, candidates: int, runs: int, seed: int
 ) -> Candidate | None:
     """The best that never collided, by the tree-structured Parzen estimator.
 
@@ -130,7 +130,7 @@ def search(
         title = f"candidates {first + 1} to {first + len(asked)} of {candidates}"
         judged = dict(zip(valid, judge(cluster, list(valid.values()), runs, title), strict=True))
         for number, candidate in batch.items():
-            score = taste.score(judged[number]) if number in judged else _COLLISION * (runs + 1)
+            score = objective.score(judged[number]) if number in judged else _COLLISION * (runs + 1)
             study.tell(number, score)
             if number in judged and score < least and not any(o.collided for o in judged[number]):
                 best, least = candidate, score

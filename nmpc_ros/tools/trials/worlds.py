@@ -28,7 +28,7 @@ class Needs(NamedTuple):
     """What a robot needs of a task, if it is to be a fair one."""
 
     scale: float = 1.0
-    way: float = _SPARE * _USUAL[0]  # m from the way's middle to any obstacle
+    corridor: float = _SPARE * _USUAL[0]  # m from the way's middle to any obstacle
     room: float = _ROOM  # m round the start and the goal
     speed: float = 1.0
     manoeuvres: bool = True  # or else it starts towards the goal, and arrives facing anywhere
@@ -74,7 +74,7 @@ def cluttered_world(
         start, goal = ([x, *random.uniform([1, -math.pi], [5, math.pi])] for x in (1.0, 9.0))
         count = random.integers(8, 17)
         ellipses = random.uniform([2, 0, 0.15, 0.1, 0], [8, 6, 0.9, 0.45, math.pi], (count, 5))
-        if _has_way(ellipses, start, goal, needs.way / scale, max(_ROOM, needs.room / scale)):
+        if _has_path(ellipses, start, goal, needs.corridor / scale, max(_ROOM, needs.room / scale)):
             break
     else:
         raise InputError("no cluttered world has a way through for this robot: give it a map")
@@ -84,8 +84,8 @@ def cluttered_world(
     return needs.task(start, goal, 5.0) | {"things" if laser else "ellipses": rows}
 
 
-def _has_way(
-    ellipses: np.ndarray, start: list[float], goal: list[float], way: float, room: float
+def _has_path(
+    ellipses: np.ndarray, start: list[float], goal: list[float], corridor: float, room: float
 ) -> bool:
     x, y = np.meshgrid(*(np.arange(0, size, _CELL) for size in _SIZE), indexing="ij")
     is_free = np.ones(x.shape, bool)
@@ -93,7 +93,7 @@ def _has_way(
         local = (x - cx + 1j * (y - cy)) * np.exp(-1j * yaw)
         is_free &= np.hypot(local.real / a, local.imag / b) > 1
     distances = _CELL * ndimage.distance_transform_edt(is_free)
-    regions, _ = ndimage.label(distances > way)
+    regions, _ = ndimage.label(distances > corridor)
     ends = [(round(pose[0] / _CELL), round(pose[1] / _CELL)) for pose in (start, goal)]
     return all(distances[end] > room for end in ends) and regions[ends[0]] == regions[ends[1]]
 
@@ -106,7 +106,7 @@ class Floor:
         is_free = np.pad((grid.cells >= FREE) & (grid.cells < OCCUPIED), 1)
         # Less half a cell, from a wall's centre to its side.
         gaps = grid.resolution * (ndimage.distance_transform_edt(is_free)[1:-1, 1:-1] - 0.5)
-        self._is_way, self._is_end = gaps > needs.way, gaps > needs.room
+        self._is_corridor, self._is_end = gaps > needs.corridor, gaps > needs.room
         self._ends = np.flatnonzero(self._is_end)
 
     def errand(self, seed: Any) -> dict[str, Any]:
@@ -117,7 +117,7 @@ class Floor:
             start = np.array(np.unravel_index(random.choice(self._ends), self._is_end.shape))
             corner = np.maximum(start - reach, 0)
             near = tuple(map(slice, corner, start + reach))
-            regions, _ = ndimage.label(self._is_way[near])
+            regions, _ = ndimage.label(self._is_corridor[near])
             is_joined = regions == regions[tuple(start - corner)]
             goals = corner + np.argwhere(is_joined & self._is_end[near])
             goals = goals[cell * np.hypot(*(goals - start).T) >= _NEAREST * needs.scale]
@@ -128,7 +128,8 @@ class Floor:
                 return task | {"duration": min(task["duration"] + round(search), 3600)}
         raise InputError(
             f"the map has no two places {_NEAREST * needs.scale:.1f} m apart, with "
-            f"{needs.room:.2f} m free round each and a way {2 * needs.way:.2f} m wide between them"
+            f"{needs.room:.2f} m free round each and a corridor {2 * needs.corridor:.2f} m wide "
+            "between them"
         )
 
     def _pose(self, cell: np.ndarray, random: np.random.Generator) -> list[float]:

@@ -4,20 +4,20 @@ import math
 
 import numpy as np
 import pytest
-from yard import Laser, Machine, Yard, box, car, drive, fence
+from yard import Laser, Vehicle, Yard, box, car, drive, fence
 
 from nmpc_ros import InputError, Pilot
 
-ROUND = Machine()
+ROUND = Vehicle()
 
 
 def corridor(width, start=-7, end=2.5):
     return Yard([(complex(start, y), complex(end, y)) for y in (-width / 2, width / 2)])
 
 
-@pytest.mark.parametrize("machine", [car(), ROUND, Machine("omni")], ids=lambda m: m.robot)
-def test_a_slow_robot_is_no_stalled_one(machine):
-    trip = drive(machine.pilot(limits__speed=0.03), machine, 30, 0.7 + 0.03j)
+@pytest.mark.parametrize("vehicle", [car(), ROUND, Vehicle("omni")], ids=lambda m: m.robot)
+def test_a_slow_robot_is_no_stalled_one(vehicle):
+    trip = drive(vehicle.pilot(limits__speed=0.03), vehicle, 30, 0.7 + 0.03j)
     assert (trip.has_arrived, "stalled" in trip.states) == (True, False)
 
 
@@ -34,9 +34,9 @@ def test_a_slow_robot_keeps_to_its_corners():
 
 @pytest.mark.parametrize(("robot", "least"), [("diff_drive", (0.2, 0.7)), ("omni", (0.12, 0.4))])
 def test_motors_with_a_deadband_get_no_command_that_they_would_ignore(robot, least):
-    machine = Machine(robot, ignores=least)
-    pilot = machine.pilot(limits__min_speed=least[0], limits__min_yaw_rate=least[1])
-    trip = drive(pilot, machine, 15, (2 - 1.5j, -2.5), Yard(posts=[(1 - 0.7j, 0.2)]), [Laser()])
+    vehicle = Vehicle(robot, ignores=least)
+    pilot = vehicle.pilot(limits__min_speed=least[0], limits__min_yaw_rate=least[1])
+    trip = drive(pilot, vehicle, 15, (2 - 1.5j, -2.5), Yard(posts=[(1 - 0.7j, 0.2)]), [Laser()])
     sizes = np.abs(trip.commands)
     assert trip.has_arrived
     assert abs(trip.places[-1] - (2 - 1.5j)) <= 0.1
@@ -45,28 +45,28 @@ def test_motors_with_a_deadband_get_no_command_that_they_would_ignore(robot, lea
 
 
 @pytest.mark.parametrize(
-    "machine",
-    [Machine(radius=0.2, centres=(-0.4 + 0j, 0j, 0.4 + 0j)), Machine(corners=box(1.1, 0.5, 0.2))],
+    "vehicle",
+    [Vehicle(radius=0.2, centres=(-0.4 + 0j, 0j, 0.4 + 0j)), Vehicle(corners=box(1.1, 0.5, 0.2))],
     ids=["discs", "polygon"],
 )
 @pytest.mark.parametrize("goal", [(-2.5 + 0j, 0.0), -2.5])
-def test_a_long_body_backs_out_where_it_cannot_turn(machine, goal):
-    trip = drive(machine.pilot(), machine, 15, goal, corridor(1.0, end=9), [Laser()])
+def test_a_long_body_backs_out_where_it_cannot_turn(vehicle, goal):
+    trip = drive(vehicle.pilot(), vehicle, 15, goal, corridor(1.0, end=9), [Laser()])
     assert trip.has_arrived
     assert np.abs(trip.yaws).max() < 0.2
 
 
 def test_a_polygon_takes_a_door_that_the_disc_round_it_could_not():
-    machine, door = Machine(corners=box(0.9, 0.5)), Yard([(3 + 0.4j, 3 + 30j), (3 - 0.4j, 3 - 30j)])
-    trip = drive(machine.pilot(), machine, 15, 6 - 1j, door, [Laser(beams=540)], start=(1j, 0.0))
+    vehicle, door = Vehicle(corners=box(0.9, 0.5)), Yard([(3 + 0.4j, 3 + 30j), (3 - 0.4j, 3 - 30j)])
+    trip = drive(vehicle.pilot(), vehicle, 15, 6 - 1j, door, [Laser(beams=540)], start=(1j, 0.0))
     assert (trip.has_arrived, trip.gaps.min() > 0.06) == (True, True)
 
 
 def test_nav2s_spelling_of_a_footprint_is_the_same_polygon():
-    machine, yard = Machine(corners=box(0.6, 0.4)), Yard(posts=[(1.5, 0.2)])
+    vehicle, yard = Vehicle(corners=box(0.6, 0.4)), Yard(posts=[(1.5, 0.2)])
     text = "[ [0.3, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.3, -0.2] ]"
-    pilots = machine.pilot(), machine.pilot(polygon=[], footprint=text)
-    ours, theirs = (drive(pilot, machine, 3, 3, yard, [Laser()]).places for pilot in pilots)
+    pilots = vehicle.pilot(), vehicle.pilot(polygon=[], footprint=text)
+    ours, theirs = (drive(pilot, vehicle, 3, 3, yard, [Laser()]).places for pilot in pilots)
     np.testing.assert_array_equal(ours, theirs)
 
 
@@ -89,17 +89,17 @@ def test_a_body_that_cannot_be_is_refused(changes, cause):
 
 @pytest.mark.parametrize("goal", [(-1.5 + 0.3j, 0.0), (-0.4 + 0j, 0.2)])
 def test_an_omni_base_that_may_not_reverse_turns_round(goal):
-    machine = Machine("omni")
-    trip = drive(machine.pilot(limits__reverse=0), machine, 15, goal)
+    vehicle = Vehicle("omni")
+    trip = drive(vehicle.pilot(limits__reverse=0), vehicle, 15, goal)
     assert (trip.has_arrived, trip.commands[:, 0].min() >= 0) == (True, True)
 
 
-@pytest.mark.parametrize(("machine", "speed"), [(car(), 6), (ROUND, 3)], ids=["car", "diff_drive"])
-def test_a_fast_robot_slows_for_a_bend(machine, speed):
+@pytest.mark.parametrize(("vehicle", "speed"), [(car(), 6), (ROUND, 3)], ids=["car", "diff_drive"])
+def test_a_fast_robot_slows_for_a_bend(vehicle, speed):
     bend = 16 - 3j + 3j * np.exp(-1j * np.linspace(0, math.pi, 60))
     limits = {"limits__speed": speed, "cruise_speed": speed, "limits__acceleration": 2.5}
-    pilot = machine.pilot(**limits, limits__lateral_acceleration=1.8)
-    trip = drive(pilot, machine, 20, np.r_[0, bend, 9 - 6j])
+    pilot = vehicle.pilot(**limits, limits__lateral_acceleration=1.8)
+    trip = drive(pilot, vehicle, 20, np.r_[0, bend, 9 - 6j])
     assert (trip.has_arrived, trip.misses(*bend) < 0.2) == (True, True)
     assert trip.speeds.max() > 0.9 * speed
     assert 1.3 < np.abs(trip.speeds * trip.yaw_rates).max() < 1.85

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 from support import ROOT
-from yard import Laser, Machine, Yard, drive
+from yard import Laser, Vehicle, Yard, drive
 
 from nmpc_ros import InputError, Pilot
 from nmpc_ros.navigation.navigator import Navigator
@@ -32,12 +32,12 @@ def test_the_example_arrives(capsys):
 
 
 def test_after_a_reset_it_does_the_same_again():
-    machine, yard = Machine(), Yard(posts=[(2, 0.3), (4 - 2j, 0.25, 0.7j)])
-    pilot = machine.pilot()
-    first = drive(pilot, machine, 5, 6, yard, [Laser()])
+    vehicle, yard = Vehicle(), Yard(posts=[(2, 0.3), (4 - 2j, 0.25, 0.7j)])
+    pilot = vehicle.pilot()
+    first = drive(pilot, vehicle, 5, 6, yard, [Laser()])
     pilot.reset()
     assert (pilot.state, pilot.reason) == ("idle", "no goal")
-    np.testing.assert_array_equal(drive(pilot, machine, 5, 6, yard, [Laser()]).places, first.places)
+    np.testing.assert_array_equal(drive(pilot, vehicle, 5, 6, yard, [Laser()]).places, first.places)
 
 
 def test_it_takes_a_file_and_waits_for_odometry():

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 from support import base, thorough
-from yard import Laser, Machine, Yard, box, car, drive, fence
+from yard import Laser, Vehicle, Yard, box, car, drive, fence
 
 
-def any_machine(random):
+def any_vehicle(random):
     scale = random.choice([0.6, 1.0, 1.0, 1.8])
     facts = {
         "lag": random.uniform(0.04, 0.2),
@@ -19,10 +19,10 @@ def any_machine(random):
     if random.random() < 0.25:
         facts |= {"odometry_every": 20, "odometry_late": 5}
     machines = [
-        Machine(radius=0.22 * scale, **facts),
-        Machine("omni", radius=0.22 * scale, **facts),
-        Machine(corners=box(0.6 * scale, 0.4 * scale, 0.1 * scale), **facts),
-        Machine(radius=0.2 * scale, centres=(-0.2 * scale + 0j, 0.2 * scale + 0j), **facts),
+        Vehicle(radius=0.22 * scale, **facts),
+        Vehicle("omni", radius=0.22 * scale, **facts),
+        Vehicle(corners=box(0.6 * scale, 0.4 * scale, 0.1 * scale), **facts),
+        Vehicle(radius=0.2 * scale, centres=(-0.2 * scale + 0j, 0.2 * scale + 0j), **facts),
         car(**facts),
     ]
     return machines[random.integers(len(machines))]
@@ -31,9 +31,9 @@ def any_machine(random):
 def any_case(seed):
     """The brakes are no better than the pilot is told, and the orders ignore the obstacles."""
     random = np.random.default_rng(seed)
-    machine, speed = any_machine(random), random.choice([0.4, 1.0, 2.0, 3.5])
+    vehicle, speed = any_vehicle(random), random.choice([0.4, 1.0, 2.0, 3.5])
     braking = random.choice([0.5, 1.5, 5.0])
-    machine.grip = max(braking, acceleration := random.choice([0.5, 1.5, 3.0]))
+    vehicle.grip = max(braking, acceleration := random.choice([0.5, 1.5, 3.0]))
     limits = {"limits__speed": speed, "cruise_speed": speed, "limits__braking": braking}
     limits |= {"limits__acceleration": acceleration, "margin": random.choice([0.05, 0.1, 0.2])}
     lasers = [
@@ -55,13 +55,13 @@ def any_case(seed):
     end = complex(random.uniform(5, 12), random.uniform(-4, 4))
     path = np.linspace(0, end, 60)
     goal = [end, (end, random.uniform(-3, 3)), path, (path, np.angle(-end))][random.integers(4)]
-    return machine, limits, {"goal": goal, "yard": yard, "lasers": lasers, "seed": seed}
+    return vehicle, limits, {"goal": goal, "yard": yard, "lasers": lasers, "seed": seed}
 
 
 @pytest.mark.parametrize("seed", [*range(12), *map(thorough, range(12, 60))])
 def test_no_contact_with_anything_that_stands_still(seed):
-    machine, limits, case = any_case(seed)
-    trip = drive(machine.pilot(**limits), machine, 20, **case)
+    vehicle, limits, case = any_case(seed)
+    trip = drive(vehicle.pilot(**limits), vehicle, 20, **case)
     assert trip.gaps.min() > 0, trip
     assert trip.length > 1 or trip.states[-1] == "stalled", trip
 
@@ -71,9 +71,9 @@ def test_the_rule_alone_holds_a_plan_that_heeds_nothing(monkeypatch):
     for name in ("navigation.detours.Detours.review", "control.contacts.Contacts.place"):
         monkeypatch.setattr(f"nmpc_ros.{name}", lambda self, first, *_: first)
     monkeypatch.setattr("nmpc_ros.navigation.lookout.swerves", lambda *_: True)
-    machine = Machine(grip=0.7)
-    pilot = machine.pilot(limits__speed=2.5, cruise_speed=2.5, limits__braking=0.7)
-    trip = drive(pilot, machine, 14, 20, Yard(fence(7 - 9j, 7 + 9j)), [Laser()])
+    vehicle = Vehicle(grip=0.7)
+    pilot = vehicle.pilot(limits__speed=2.5, cruise_speed=2.5, limits__braking=0.7)
+    trip = drive(pilot, vehicle, 14, 20, Yard(fence(7 - 9j, 7 + 9j)), [Laser()])
     assert trip.speeds.max() > 1.5
     assert 0 < trip.gaps.min() < 0.1
     assert "clears the obstacles" in trip.reasons[-1]

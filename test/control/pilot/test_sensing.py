@@ -4,23 +4,23 @@ import math
 
 import numpy as np
 import pytest
-from yard import Laser, Machine, Yard, box, car, drive, fence, rows
+from yard import Laser, Vehicle, Yard, box, car, drive, fence, rows
 
-ROUND = Machine()
+ROUND = Vehicle()
 POST = Yard(posts=[(3 + 0.1j, 0.25)])
 
 
 @pytest.mark.parametrize("known_by", ["ellipse", "laser", "map"])
 def test_weak_brakes_stop_short_of_a_wall_without_the_supervisor(known_by):
-    machine, lasers = Machine(grip=0.4), [Laser(reach=10)] * (known_by == "laser")
-    pilot = machine.pilot(
+    vehicle, lasers = Vehicle(grip=0.4), [Laser(reach=10)] * (known_by == "laser")
+    pilot = vehicle.pilot(
         **dict.fromkeys(("limits__speed", "cruise_speed"), 2.2),
         **dict.fromkeys(("limits__acceleration", "limits__braking"), 0.4),
         ellipses=[11, 0, 0.01, 40, 0] * (known_by == "ellipse"),
     )
     if known_by == "map":
         pilot.map(np.full((800, 1), 100), resolution=0.1, origin=(10.99, -40, 0))
-    trip = drive(pilot, machine, 13, np.linspace(0, 20, 5), Yard(fence(11 - 40j, 11 + 40j)), lasers)
+    trip = drive(pilot, vehicle, 13, np.linspace(0, 20, 5), Yard(fence(11 - 40j, 11 + 40j)), lasers)
     assert trip.speeds.max() > 1.4
     assert 0.05 < trip.gaps.min() < 2
     assert set(trip.states) <= {"driving", "stalled"}
@@ -37,9 +37,9 @@ def test_a_wall_that_has_left_the_lasers_view_is_still_there():
 
 @pytest.mark.parametrize("unseen_speed", [0, 0.15])
 def test_a_car_backs_into_what_it_has_not_seen_only_at_unseen_speed(unseen_speed):
-    machine, laser = car(), Laser(field=3.0, mount=(0.4, 0, 0))
-    pilot = machine.pilot(unseen_speed=unseen_speed, stall_time=30)
-    trip = drive(pilot, machine, 30, (-2.5 + 0j, 0.0), lasers=[laser])
+    vehicle, laser = car(), Laser(field=3.0, mount=(0.4, 0, 0))
+    pilot = vehicle.pilot(unseen_speed=unseen_speed, stall_time=30)
+    trip = drive(pilot, vehicle, 30, (-2.5 + 0j, 0.0), lasers=[laser])
     is_blind = (trip.places.real < -0.6) & (np.abs(trip.places.imag) < 0.1) & (trip.speeds < 0)
     assert trip.has_arrived
     assert is_blind.any() == bool(unseen_speed)
@@ -108,8 +108,8 @@ def test_one_who_cannot_be_dodged_meets_a_robot_that_stands():
 
 @pytest.mark.parametrize("laser", [Laser(), Laser(sweeps=True, every=20, upside_down=True)])
 def test_slow_and_late_odometry_brings_no_stop_and_go(laser):
-    machine = Machine(odometry_every=20, odometry_late=5)
-    trip = drive(machine.pilot(), machine, 10, 6, POST, [laser])
+    vehicle = Vehicle(odometry_every=20, odometry_late=5)
+    trip = drive(vehicle.pilot(), vehicle, 10, 6, POST, [laser])
     assert trip.has_arrived
     assert set(trip.states[trip.times > 0.5]) == {"driving", "reached"}
     assert trip.speeds[(trip.times > 1.5) & (trip.times < 5)].min() > 0.7
@@ -150,12 +150,12 @@ def test_a_cloud_shows_what_lies_between_its_heights_and_a_laser_cannot_clear_th
 
 
 def test_a_turned_keep_out_mask_is_kept_out_of():
-    machine = Machine(corners=box(0.6, 0.4))
-    pilot, turn = machine.pilot(), np.exp(0.6j)
+    vehicle = Vehicle(corners=box(0.6, 0.4))
+    pilot, turn = vehicle.pilot(), np.exp(0.6j)
     mask = np.zeros((30, 20))
     mask[5:25, 5:15] = 100
     pilot.map(mask, resolution=0.1, origin=(3, -2, 0.6), source="keep_out")
     zone = 3 - 2j + turn * np.array([0.5 + 0.5j, 1.5 + 0.5j, 1.5 + 2.5j, 0.5 + 2.5j, 0.5 + 0.5j])
-    trip = drive(pilot, machine, 14, 6, Yard(fence(*zone)))
+    trip = drive(pilot, vehicle, 14, 6, Yard(fence(*zone)))
     assert trip.has_arrived
     assert 0.05 < trip.gaps.min() < 0.45

@@ -11,7 +11,7 @@ from support import closed_loop
 
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.declare import updated
-from nmpc_ros.io.flight import tape
+from nmpc_ros.io.flight import ring_buffer
 from nmpc_ros.io.flight.grids import GridChange
 from nmpc_ros.perception.ellipse import Ellipse, Obstacle
 from nmpc_ros.perception.occupancy import Occupancy
@@ -91,14 +91,14 @@ def test_a_recorder_that_cannot_write_or_is_off_says_so(tmp_path):
         saved(recorder)
     loop.controller.tune(updated(loop.controller.settings, {"flight_recorder.seconds": 0}))
     loop.run(until=1.0)
-    assert recorder.tape.size == 0
+    assert recorder.ring_buffer.size == 0
     with pytest.raises(InputError, match="seconds is 0"):
         saved(recorder)
 
 
 @pytest.mark.parametrize("cycles_run", [True, False])
 def test_memory_is_bounded_whatever_comes(tmp_path, monkeypatch, cycles_run):
-    monkeypatch.setattr(tape, "MOST_BYTES", 4_000_000)
+    monkeypatch.setattr(ring_buffer, "MOST_BYTES", 4_000_000)
     loop, recorder = doorway(tmp_path, seconds=600)
     random, tell = np.random.default_rng(0), loop.controller.listener
     tracemalloc.start()
@@ -107,7 +107,7 @@ def test_memory_is_bounded_whatever_comes(tmp_path, monkeypatch, cycles_run):
         crowd = [Obstacle(n, Ellipse(*random.random(7).tolist())) for n in range(30)]
         tell(("view", View(now, crowd, grid)))
         if cycles_run:
-            recorder.tape.wind(now)
+            recorder.ring_buffer.wind(now)
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 5_000_000  # of 40 MB that came

@@ -11,7 +11,7 @@ from ros_paths import path_message
 
 from nmpc_ros.io.messages.cdr import Reader
 from nmpc_ros.io.messages.fields import yaw_of
-from nmpc_ros.io.messages.routes import path_bytes, read_path
+from nmpc_ros.io.messages.paths import path_bytes, read_path
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -21,9 +21,11 @@ def test_a_path_is_read_whatever_its_frames_make_of_the_padding(seed):
     path, blank = path_message(poses, frame, 5.0, 0.1), random.choice([0, 0.3, 1])
     for pose in path.poses:
         pose.header.frame_id = "" if random.random() < blank else frame
-    read_frame, route = read_path(Reader(serialize_message(path)), "plan")
+    read_frame, global_path = read_path(Reader(serialize_message(path)), "plan")
     assert read_frame == frame
-    assert np.column_stack([route.points, route.yaws, route.heights]) == pytest.approx(poses)
+    assert np.column_stack(
+        [global_path.points, global_path.yaws, global_path.heights]
+    ) == pytest.approx(poses)
 
 
 @pytest.mark.parametrize("seed", range(20))

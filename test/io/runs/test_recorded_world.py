@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.io.runs.gaps import MapGaps, gap_to_ellipses
-from nmpc_ros.io.runs.mosaic import MOST_MOSAIC_CELLS, Mosaic
 from nmpc_ros.io.runs.path_plot import draw_path
 from nmpc_ros.io.runs.recording import empty_recording
 from nmpc_ros.io.runs.run_folder import trajectory
+from nmpc_ros.io.runs.stitched_grid import MOST_STITCHED_CELLS, StitchedGrid
 from nmpc_ros.perception.ellipse import Ellipse, Obstacle
 from nmpc_ros.perception.occupancy import Occupancy
 from nmpc_ros.robots.body import Body
@@ -94,24 +94,29 @@ def test_a_movers_track_ends_when_it_is_lost_and_what_stands_has_none():
 
 
 def test_the_mosaic_holds_each_cell_as_it_was_last_seen():
-    random, mosaic, cells, last = np.random.default_rng(0), Mosaic(), np.zeros((6, 9), np.int8), {}
+    random, stitched_grid, cells, last = (
+        np.random.default_rng(0),
+        StitchedGrid(),
+        np.zeros((6, 9), np.int8),
+        {},
+    )
     for column, row in np.cumsum(random.integers(-9, 10, (600, 2)), axis=0):
         cells[:] = random.choice([-1, 0, 100], cells.shape)
-        mosaic.add(Occupancy(cells, 0.1, 0.1 * column, 0.1 * row))
+        stitched_grid.add(Occupancy(cells, 0.1, 0.1 * column, 0.1 * row))
         last |= {(column + j, row + i): cells[i, j] for i, j in np.argwhere(cells >= 0)}
-    picture = mosaic.picture
+    picture = stitched_grid.picture
     assert {at: cell_at(picture, *(0.1 * np.add(at, 0.5))) for at in last} == last
     assert (picture.cells >= 0).sum() == len(last)
 
 
 @pytest.mark.parametrize("stride", [20.05, -20.05, 1e5])
 def test_a_long_run_coarsens_the_mosaic_and_keeps_its_posts(stride):
-    mosaic, cells = Mosaic(), np.zeros((480, 480), np.int8)
+    stitched_grid, cells = StitchedGrid(), np.zeros((480, 480), np.int8)
     cells[200, 301] = 100
     for x in stride * np.arange(30):
-        mosaic.add(Occupancy(cells, 0.05, x, x))
-    picture = mosaic.picture
-    assert picture.cells.size <= MOST_MOSAIC_CELLS
+        stitched_grid.add(Occupancy(cells, 0.05, x, x))
+    picture = stitched_grid.picture
+    assert picture.cells.size <= MOST_STITCHED_CELLS
     assert [cell_at(picture, x + 15.075, x + 10.025) for x in stride * np.arange(30)] == [100] * 30
     assert (picture.cells == 100).sum() == 30
 

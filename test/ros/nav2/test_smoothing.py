@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from nmpc_ros.navigation.route import Route
+from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.ros.nav2.smoothing import MOST_SHIFT, smoothed
 
 
@@ -11,7 +11,7 @@ def path(*pieces, yaws=math.nan):
     """Each piece is a heading and a length, in NavFn's steps."""
     steps = [0.025 * np.exp(1j * h) for h, length in pieces for _ in range(round(length / 0.025))]
     places = 100 + 7j + np.cumsum([0, *steps])
-    return Route.of(np.column_stack([places.real, places.imag]), yaws)
+    return GlobalPath.of(np.column_stack([places.real, places.imag]), yaws)
 
 
 def test_a_staircase_becomes_nearly_straight_between_the_same_ends():
@@ -34,8 +34,8 @@ def test_a_corner_is_cut_by_no_more_than_the_bound(turn):
     [
         (path((0, 1), (1, 1), yaws=0.5), 0.6),
         (path((0, 1), (1, 1)), 0.0),
-        (Route.of([*path((0, 2)).points, (102, 9)]), 0.6),
-        (Route.of([(1, 2)]), 0.6),
+        (GlobalPath.of([*path((0, 2)).points, (102, 9)]), 0.6),
+        (GlobalPath.of([(1, 2)]), 0.6),
     ],
     ids=["with headings", "switched off", "sparse", "a goal"],
 )

@@ -15,9 +15,9 @@ from visualization_msgs.msg import MarkerArray
 
 from nmpc_ros.perception.view import View
 from nmpc_ros.ros.nodes.base import LATCHED
-from nmpc_ros.ros.nodes.companion import Companion
 from nmpc_ros.ros.nodes.controller import ControllerNode
 from nmpc_ros.ros.nodes.markers import obstacle_markers, read_obstacles
+from nmpc_ros.ros.nodes.obstacle_thread import ObstacleThread
 from nmpc_ros.ros.nodes.obstacles import ObstacleNode
 
 POST = [1.5, 0.0, 0.3, 0.3, 0.0]
@@ -32,7 +32,7 @@ def start(bench, use_sim_time=True, **obstacle_parameters):
     )
     parameters = {"robot": "diff_drive", "autostart": True, "goal": [50.0, 0.0]}
     bench.add(
-        lambda **options: ControllerNode(companion=Companion(node), **options),
+        lambda **options: ControllerNode(obstacle_thread=ObstacleThread(node), **options),
         use_sim_time=use_sim_time,
         **parameters,
     ).start()

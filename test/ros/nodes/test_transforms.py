@@ -20,8 +20,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from nmpc_ros.io.messages.cdr import Reader
 from nmpc_ros.io.messages.fields import read_goal
-from nmpc_ros.io.messages.placement import Placement
-from nmpc_ros.io.messages.routes import placed_route, read_path
+from nmpc_ros.io.messages.paths import read_path, transformed_path
+from nmpc_ros.io.messages.transform import Transform
 from nmpc_ros.perception.occupancy import OCCUPIED, Occupancy
 from nmpc_ros.ros.nodes.base import LATCHED
 from nmpc_ros.ros.nodes.grids import grid_message, read_grid
@@ -147,14 +147,14 @@ def test_a_path_comes_back_from_any_frame(pose):
         for place, yaw in zip(places, yaws, strict=True)
     ]
     _, given = read_path(Reader(serialize_message(Path(poses=poses))), "plan")
-    route = placed_route(given, Placement.of(*pose))
-    np.testing.assert_allclose(np.c_[route.points, route.heights], places, atol=1e-12)
-    np.testing.assert_allclose(route.yaws, yaws, atol=1e-12)
+    global_path = transformed_path(given, Transform.of(*pose))
+    np.testing.assert_allclose(np.c_[global_path.points, global_path.heights], places, atol=1e-12)
+    np.testing.assert_allclose(global_path.yaws, yaws, atol=1e-12)
 
 
 def test_a_goal_that_faces_straight_up_asks_for_no_heading():
     goal = read_goal(stamped((0, 0, 1), Rotation.from_euler("z", -math.pi / 2)))[1]
-    assert np.isnan(placed_route(goal, Placement.of(*OPTICAL)).yaws).all()
+    assert np.isnan(transformed_path(goal, Transform.of(*OPTICAL)).yaws).all()
 
 
 def test_a_goal_in_a_cameras_optical_frame_is_reached(bench):

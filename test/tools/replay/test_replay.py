@@ -13,7 +13,7 @@ from support import ROOT, closed_loop, system_loop, thorough
 
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.declare import updated
-from nmpc_ros.navigation.route import Route
+from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.tools.replay.plan_view import SIDE, Ink
 
 SHORT = {"flight_recorder__seconds": 4}
@@ -66,7 +66,7 @@ def test_new_routes_parameters_and_late_cycles_are_replayed(tmp_path):
     controller.imposed_overrun = 0.02
     loop.run(until=2.5)
     controller.imposed_overrun = 0.0
-    controller.set_route(Route.of([0.0, 0.5]))
+    controller.set_global_path(GlobalPath.of([0.0, 0.5]))
     loop.run(until=5)
     summary, cycles = replayed(saved(recorder), tmp_path, "--from", 100)
     assert_repeats(summary, cycles)

@@ -8,10 +8,10 @@ from scipy import stats
 
 from nmpc_ros.io.runs.gaps import MapGaps, gap_to_ellipses
 from nmpc_ros.perception.map_file import read_map
-from nmpc_ros.tools.trials.parcel import pack, trial_scenario
+from nmpc_ros.tools.trials.job_bundle import pack, trial_scenario
 from nmpc_ros.tools.trials.runs import Outcome, Run, Series
-from nmpc_ros.tools.trials.search import Taste
-from nmpc_ros.tools.trials.tally import quantile, share_bounds
+from nmpc_ros.tools.trials.search import Objective
+from nmpc_ros.tools.trials.summary import quantile, share_bounds
 
 
 def series(folder, name="robot", **changes):
@@ -35,7 +35,7 @@ def test_a_quantiles_bounds_hold_the_truth_nineteen_times_in_twenty():
 def test_no_gain_outweighs_a_collision():
     best, worst = Outcome(True, 0.1, 1.0, 0.0, ""), Outcome(False, 3600, 0.0, 1e4, "")
     hit = best._replace(clearance=-1e-4)
-    assert Taste(5, 5).score([*[best] * 999, hit]) > Taste(5, 5).score([worst] * 1000)
+    assert Objective(5, 5).score([*[best] * 999, hit]) > Objective(5, 5).score([worst] * 1000)
 
 
 def test_the_truth_is_misstated_round_what_the_controller_is_told(tmp_path):

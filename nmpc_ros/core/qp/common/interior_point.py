@@ -5,22 +5,22 @@ from __future__ import annotations
 from nmpc_ros.core.kernels.dense import all_finite, fill
 from nmpc_ros.core.kernels.loops import kernel
 from nmpc_ros.core.ocp.solution import Status
-from nmpc_ros.core.qp.common.sides import (
+from nmpc_ros.core.qp.common.slacks import (
     EQUALITY,
     LAMBDA,
     NU,
     SOFT,
     E,
     S,
-    Sides,
+    Slacks,
     advance,
-    aim_sides,
-    find_side_steps,
+    aim_slacks,
+    find_slack_steps,
     gap_after,
     longest_step,
     multipliers_exceed,
     set_weights,
-    start_sides,
+    start_slacks,
 )
 from nmpc_ros.core.qp.common.stage_qp import l1_of, row_resolution
 
@@ -32,75 +32,78 @@ _SUSPECT = 1e4  # a multiplier that explains a failure
 _TO_BOUNDARY = 0.995
 
 
-def solve_interior_point(sides: Sides) -> int:
-    kkt, qp = sides.kkt, sides.kkt.qp
-    if not (qp.resumes and sides.count):  # z is not part of the iterate, so H may change under it
-        start_sides(sides, (_WARM_GAP if sides.warm else 0.1) * sides.scale)
+def solve_interior_point(slacks: Slacks) -> int:
+    kkt, qp = slacks.kkt, slacks.kkt.qp
+    if not (qp.resumes and slacks.count):  # z is not part of the iterate, so H may change under it
+        start_slacks(slacks, (_WARM_GAP if slacks.warm else 0.1) * slacks.scale)
     status: int = Status.QP_ITERATION_LIMIT.value
     leeway = 1.0
-    for iteration in range(_MOST_WARM_ITERATIONS if sides.warm else _MOST_ITERATIONS):
+    for iteration in range(_MOST_WARM_ITERATIONS if slacks.warm else _MOST_ITERATIONS):
         qp.iterations += 1
-        set_weights(sides)
+        set_weights(slacks)
         failure = kkt.factorize.run()
         if failure == Status.OK:
-            failure = _newton_step(sides, 0.0, 0.0)
+            failure = _newton_step(slacks, 0.0, 0.0)
             failure = failure if all_finite(qp.z) else Status.NOT_FINITE.value
         if failure == Status.NOT_FINITE and not iteration:
             return failure
         if failure != Status.OK:  # later on, what is not finite is the method's and not the data's
             status = status if failure == Status.NOT_FINITE else failure
             break
-        if _full_step_is_optimal(sides, leeway * _FEASIBILITY):
-            _store_multipliers(sides)
+        if _full_step_is_optimal(slacks, leeway * _FEASIBILITY):
+            _store_multipliers(slacks)
             return Status.OK
-        if _correct_and_advance(sides) < _GAP * sides.scale:  # only rounding is left in the way
+        if _correct_and_advance(slacks) < _GAP * slacks.scale:  # only rounding is left in the way
             leeway = min(4.0 * leeway, _MOST_LEEWAY)
-        if multipliers_exceed(sides, qp.most_multiplier):
+        if multipliers_exceed(slacks, qp.most_multiplier):
             return Status.INFEASIBLE
-    return Status.INFEASIBLE if multipliers_exceed(sides, _SUSPECT) else status
+    return Status.INFEASIBLE if multipliers_exceed(slacks, _SUSPECT) else status
 
 
 @kernel
-def _correct_and_advance(sides: Sides) -> float:
+def _correct_and_advance(slacks: Slacks) -> float:
     """Slacks and multipliers each go as far as they can. Returns the gap from before."""
-    gap, least = gap_after(sides, 0.0, 0.0), 0.01 * _GAP * sides.scale
-    predicted = gap_after(sides, longest_step(sides, S, 1.0), longest_step(sides, LAMBDA, 1.0))
+    gap, least = gap_after(slacks, 0.0, 0.0), 0.01 * _GAP * slacks.scale
+    predicted = gap_after(slacks, longest_step(slacks, S, 1.0), longest_step(slacks, LAMBDA, 1.0))
     centre = max(gap * min(predicted / gap, 1.0) ** 3, least) if gap > 0.0 else 0.0
-    _newton_step(sides, centre, 1.0)
-    primal, dual = longest_step(sides, S, _TO_BOUNDARY), longest_step(sides, LAMBDA, _TO_BOUNDARY)
+    _newton_step(slacks, centre, 1.0)
+    primal, dual = longest_step(slacks, S, _TO_BOUNDARY), longest_step(slacks, LAMBDA, _TO_BOUNDARY)
     if min(primal, dual) < 0.1:  # the second-order term misleads when the step is cut this short
-        _newton_step(sides, max(centre, 0.3 * gap), 0.0)
-        primal = longest_step(sides, S, _TO_BOUNDARY)
-        dual = longest_step(sides, LAMBDA, _TO_BOUNDARY)
-    advance(sides, primal, dual, max(gap, _FEASIBILITY * sides.scale))
+        _newton_step(slacks, max(centre, 0.3 * gap), 0.0)
+        primal = longest_step(slacks, S, _TO_BOUNDARY)
+        dual = longest_step(slacks, LAMBDA, _TO_BOUNDARY)
+    advance(slacks, primal, dual, max(gap, _FEASIBILITY * slacks.scale))
     return gap
 
 
 @kernel
-def _newton_step(sides: Sides, centre: float, correction: float) -> int:
-    aim_sides(sides, centre, correction)
-    sides.kkt.backward.run()
-    status = sides.kkt.forward.run()
-    find_side_steps(sides)
+def _newton_step(slacks: Slacks, centre: float, correction: float) -> int:
+    aim_slacks(slacks, centre, correction)
+    slacks.kkt.backward.run()
+    status = slacks.kkt.forward.run()
+    find_slack_steps(slacks)
     return status
 
 
 @kernel
-def _full_step_is_optimal(sides: Sides, tolerance: float) -> bool:
+def _full_step_is_optimal(slacks: Slacks, tolerance: float) -> bool:
     """z⁺ is stationary and obeys the dynamics, so signs, limits and products are all to check."""
-    qp = sides.kkt.qp
-    for i in range(sides.count):
-        lam, e = sides.now[i, LAMBDA] + sides.step[i, LAMBDA], sides.now[i, E] + sides.step[i, E]
-        slack = sides.limit[i] + e - sides.sign[i] * qp.rows.flat[sides.row[i]]
-        allowance = tolerance * (row_resolution(qp, sides.row[i]) + abs(sides.limit[i]))
-        no_pull = tolerance * sides.scale / sides.unit[i]
-        if sides.kind[i] == EQUALITY:
+    qp = slacks.kkt.qp
+    for i in range(slacks.count):
+        lam, e = (
+            slacks.now[i, LAMBDA] + slacks.step[i, LAMBDA],
+            slacks.now[i, E] + slacks.step[i, E],
+        )
+        slack = slacks.limit[i] + e - slacks.sign[i] * qp.rows.flat[slacks.row[i]]
+        allowance = tolerance * (row_resolution(qp, slacks.row[i]) + abs(slacks.limit[i]))
+        no_pull = tolerance * slacks.scale / slacks.unit[i]
+        if slacks.kind[i] == EQUALITY:
             if abs(slack) > allowance:
                 return False
         elif not _complementary(slack / allowance, lam / no_pull):
             return False
-        nu = sides.now[i, NU] + sides.step[i, NU]
-        if sides.kind[i] == SOFT and not _complementary(e / allowance, nu / no_pull):
+        nu = slacks.now[i, NU] + slacks.step[i, NU]
+        if slacks.kind[i] == SOFT and not _complementary(e / allowance, nu / no_pull):
             return False
     return True
 
@@ -113,16 +116,16 @@ def _complementary(primal: float, dual: float) -> bool:
 
 
 @kernel
-def _store_multipliers(sides: Sides) -> None:
+def _store_multipliers(slacks: Slacks) -> None:
     """Round them to the active set that they show, which is the next warm start."""
-    qp = sides.kkt.qp
+    qp = slacks.kkt.qp
     fill(qp.y, 0.0)
-    for i in range(sides.count):
-        end = sides.step[i]
+    for i in range(slacks.count):
+        end = slacks.step[i]
         for j in range(4):
-            end[j] += sides.now[i, j]
-        lam, stiffness = end[LAMBDA], sides.scale / sides.unit[i] ** 2
-        if sides.kind[i] == SOFT and end[E] * stiffness > end[NU]:
-            lam = max(lam, l1_of(qp, sides.row[i]))
-        if sides.kind[i] == EQUALITY or lam > max(end[S], 0.0) * stiffness:
-            qp.y.flat[sides.row[i]] += sides.sign[i] * lam
+            end[j] += slacks.now[i, j]
+        lam, stiffness = end[LAMBDA], slacks.scale / slacks.unit[i] ** 2
+        if slacks.kind[i] == SOFT and end[E] * stiffness > end[NU]:
+            lam = max(lam, l1_of(qp, slacks.row[i]))
+        if slacks.kind[i] == EQUALITY or lam > max(end[S], 0.0) * stiffness:
+            qp.y.flat[slacks.row[i]] += slacks.sign[i] * lam

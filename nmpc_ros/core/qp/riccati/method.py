@@ -10,7 +10,7 @@ from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.qp.common.interior_point import solve_interior_point
-from nmpc_ros.core.qp.common.sides import Sides, empty_sides
+from nmpc_ros.core.qp.common.slacks import Slacks, empty_slacks
 from nmpc_ros.core.qp.common.stage_qp import (
     QpMethod,
     StageQp,
@@ -30,25 +30,25 @@ class _Riccati(Struct):
     qp: StageQp
     guess: ActiveSet
     guess_is_factorized: int
-    sides: Sides
+    slacks: Slacks
     solve_interior_point: Routine
 
 
 def riccati(qp: StageQp, structure: Structure, threads: int = 1) -> QpMethod:
     """Riccati recursion: the last active set, or an interior point when that fails."""
     recursion = build_recursion(qp, structure)
-    sides = empty_sides(riccati_kkt(recursion))
+    slacks = empty_slacks(riccati_kkt(recursion))
     states, limited = np.zeros((2, qp.y.size), np.int64)
     method = _Riccati(
         qp=qp,
         guess=ActiveSet(recursion=recursion, states=states, limited=limited),
-        sides=sides,
-        solve_interior_point=bind(solve_interior_point, sides),
+        slacks=slacks,
+        solve_interior_point=bind(solve_interior_point, slacks),
     )
     return QpMethod(
         prepare=bind(_prepare, method),
         solve=bind(_solve, method),
-        find_costates=sides.kkt.find_costates,
+        find_costates=slacks.kkt.find_costates,
     )
 
 
@@ -74,7 +74,7 @@ def _prepare(method: _Riccati) -> int:
     if status != Status.OK:
         return status
     if not method.qp.resumes:
-        method.guess.scale = method.sides.scale = scale_in_units(method.qp, method.qp.units)
+        method.guess.scale = method.slacks.scale = scale_in_units(method.qp, method.qp.units)
     status = prepare_active_set(method.guess)
     method.guess_is_factorized = status == Status.OK
     # Limits that the guess leaves out may still make the QP convex: the interior point decides.

@@ -20,11 +20,11 @@ from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.qp.common.stage_qp import StageQp
 from nmpc_ros.core.solvers.cmsc.ipopt_program import IpoptProgram
 from nmpc_ros.core.solvers.common.features import refuse, require_collocation
+from nmpc_ros.core.solvers.common.final_check import Ending
 from nmpc_ros.core.solvers.common.nlp import DIVERGED, Nlp, shift_plan
 from nmpc_ros.core.solvers.common.optimality import small_cost_factor
 from nmpc_ros.core.solvers.common.options import Options
 from nmpc_ros.core.solvers.common.solver import Solver
-from nmpc_ros.core.solvers.common.verdict import Ending
 
 _STATUSES = {
     0: Status.CONVERGED,

@@ -46,7 +46,7 @@ class StagePass(Struct):
     dynamics: Routine
     running: Routine
     terminal: Routine
-    dormant: Routine
+    inactive: Routine
     horizon: int
 
 
@@ -55,7 +55,7 @@ def run_stage_pass(work: StagePass, first: int, last: int) -> int:
     status = work.dynamics.run(first, stop)
     work.running.run(first, stop)
     work.terminal.run(max(first, work.horizon), last)
-    work.dormant.run(first, last)
+    work.inactive.run(first, last)
     return status
 
 

@@ -25,7 +25,7 @@ def stage_variables(problem: Problem) -> ca.SX:
     return ca.vertcat(carried, problem.model.states, problem.model.inputs)
 
 
-def is_dormant(term: Term, variables: ca.SX) -> bool:
+def is_inactive(term: Term, variables: ca.SX) -> bool:
     """Whether it is switched off at present, and costs enough to be worth skipping."""
     if type(term) is Constraint:
         is_off = bool(np.isinf(term.lower).all() and np.isinf(term.upper).all())
@@ -45,7 +45,7 @@ class StageTerms:
 
 
 def stage_terms(
-    problem: Problem, name: str, z: Array, *, terminal: bool, with_dormant: bool
+    problem: Problem, name: str, z: Array, *, terminal: bool, with_inactive: bool
 ) -> StageTerms:
     """The terms at the points `z`, for stage N or for the stages before it."""
     graph, variables = Graph(name), stage_variables(problem)
@@ -53,7 +53,7 @@ def stage_terms(
     graph.define(problem.step_symbol, problem.steps)
 
     def is_kept(term: Term) -> bool:
-        return with_dormant or not is_dormant(term, variables)
+        return with_inactive or not is_inactive(term, variables)
 
     def holds(term: Term) -> bool:
         if not is_kept(term):

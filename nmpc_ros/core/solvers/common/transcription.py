@@ -15,7 +15,7 @@ from nmpc_ros.core.kernels.symbolic import symmetric
 from nmpc_ros.core.kernels.threads import on_threads
 from nmpc_ros.core.ocp.problem import Problem
 from nmpc_ros.core.qp.common.stage_qp import Structure, empty_qp
-from nmpc_ros.core.solvers.common.dormant import DormantTerms
+from nmpc_ros.core.solvers.common.inactive_terms import InactiveTerms
 from nmpc_ros.core.solvers.common.nlp import Nlp, StagePass, run_stage_pass
 from nmpc_ros.core.solvers.common.stage_terms import StageTerms, stage_terms, stage_variables
 from nmpc_ros.core.solvers.common.units import empty_sizes
@@ -71,12 +71,12 @@ class Transcription:
         models = self._both_stages("model")
         jacobians = [ca.jacobian(terms.rows, self._variables) for terms in models]
         hessian = pattern_of(*[symmetric(terms.hessian) for terms in models])
-        dormant, rows = DormantTerms(problem, nlp), _varying_or_shared(jacobians)
+        inactive, rows = InactiveTerms(problem, nlp), _varying_or_shared(jacobians)
         self.structure = Structure(
-            H=np.where(dormant.in_hessian | exact_hessian, np.nan, hessian),
+            H=np.where(inactive.in_hessian | exact_hessian, np.nan, hessian),
             F=dynamics,
-            C=np.where(dormant.in_jacobian, np.nan, rows),
-            spare_rows=dormant.longest_rows,
+            C=np.where(inactive.in_jacobian, np.nan, rows),
+            spare_rows=inactive.longest_rows,
         )
         for terms, jacobian in zip(models, jacobians, strict=True):
             gradient = ca.SX(terms.gradient)
@@ -87,8 +87,8 @@ class Transcription:
             terms.graph.write(qp.C, jacobian, rows)
         simulate = integration.simulate_runs or integration.simulate
         self._passes = {
-            "evaluate": self._value_pass(simulate, self._both_stages("values"), dormant.evaluate),
-            "linearize": self._value_pass(integration.linearize, models, dormant.linearize),
+            "evaluate": self._value_pass(simulate, self._both_stages("values"), inactive.evaluate),
+            "linearize": self._value_pass(integration.linearize, models, inactive.linearize),
         }
         if integration.curvature is not None:
             self._passes["add_curvature"] = self._curvature_pass(integration.curvature)
@@ -98,14 +98,18 @@ class Transcription:
         for name, work in self._passes.items():
             setattr(self.nlp, name, on_threads(work, threads))
 
-    def _both_stages(self, name: str, with_dormant: bool = False) -> list[StageTerms]:
+    def _both_stages(self, name: str, with_inactive: bool = False) -> list[StageTerms]:
         problem, z = self._problem, self.nlp.z
         return [
-            stage_terms(problem, f"{stage}_{name}", z, terminal=is_last, with_dormant=with_dormant)
+            stage_terms(
+                problem, f"{stage}_{name}", z, terminal=is_last, with_inactive=with_inactive
+            )
             for stage, is_last in (("running", False), ("terminal", True))
         ]
 
-    def _value_pass(self, dynamics: Routine, stages: list[StageTerms], dormant: Routine) -> Routine:
+    def _value_pass(
+        self, dynamics: Routine, stages: list[StageTerms], inactive: Routine
+    ) -> Routine:
         nlp, qp, nx = self.nlp, self.nlp.qp, self.nlp.x0.size
         for terms in stages:
             terms.graph.write(nlp.stage_costs, terms.cost)
@@ -117,10 +121,10 @@ class Transcription:
         carried = running.read(nlp.z[:, nx : nx + nlp.carried])
         end = ca.vertcat(carried, running.read(nlp.end[:, nlp.carried :]))
         running.write(qp.b, end - running.read(nlp.z[1:, :nx]))
-        return self._compile_pass(dynamics, stages, dormant)
+        return self._compile_pass(dynamics, stages, inactive)
 
     def _curvature_pass(self, dynamics: Routine) -> Routine:
-        qp, stages = self.nlp.qp, self._both_stages("curvature", with_dormant=True)
+        qp, stages = self.nlp.qp, self._both_stages("curvature", with_inactive=True)
         for terms in stages:
             lagrangian = terms.cost + ca.dot(terms.graph.read(qp.y), terms.rows)
             hessian, _ = ca.hessian(lagrangian, self._variables)
@@ -130,12 +134,16 @@ class Transcription:
         return self._compile_pass(dynamics, stages, nothing_to_do())
 
     def _compile_pass(
-        self, dynamics: Routine, stages: list[StageTerms], dormant: Routine
+        self, dynamics: Routine, stages: list[StageTerms], inactive: Routine
     ) -> Routine:
         running, terminal = (terms.graph.compile() for terms in stages)
         horizon = self._problem.horizon
         work = StagePass(
-            dynamics=dynamics, running=running, terminal=terminal, dormant=dormant, horizon=horizon
+            dynamics=dynamics,
+            running=running,
+            terminal=terminal,
+            inactive=inactive,
+            horizon=horizon,
         )
         return bind(run_stage_pass, work)
 

@@ -20,19 +20,19 @@ from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.qp.common.kkt import Kkt
-from nmpc_ros.core.qp.common.sides import (
+from nmpc_ros.core.qp.common.slacks import (
     LAMBDA,
     NU,
     SOFT,
     E,
     S,
-    Sides,
-    aim_sides,
-    empty_sides,
-    find_side_steps,
+    Slacks,
+    aim_slacks,
+    empty_slacks,
+    find_slack_steps,
     multipliers_exceed,
     set_weights,
-    start_sides,
+    start_slacks,
 )
 from nmpc_ros.core.qp.common.stage_qp import check_limits, cost_scale
 from nmpc_ros.core.solvers.common.line_search import mends_defects, restore
@@ -60,7 +60,7 @@ _MOST_WARM_ITERATIONS = 25
 
 class Barrier(Struct):
     run: Run
-    sides: Sides
+    slacks: Slacks
     search: BarrierSearch
     newton_step: Routine  # solves the KKT system; `first` says that the last step did poorly
     exact_hessian: int
@@ -72,31 +72,31 @@ class Barrier(Struct):
 
 
 def empty_barrier(run: Run, kkt: Kkt, newton_step: Routine, exact_hessian: bool) -> Barrier:
-    sides = empty_sides(kkt)
+    slacks = empty_slacks(kkt)
     return Barrier(
         run=run,
-        sides=sides,
-        search=empty_barrier_search(run.nlp, sides),
+        slacks=slacks,
+        search=empty_barrier_search(run.nlp, slacks),
         newton_step=newton_step,
         exact_hessian=exact_hessian,
     )
 
 
 def solve_with_barrier(barrier: Barrier) -> int:
-    run, nlp, sides = barrier.run, barrier.run.nlp, barrier.sides
+    run, nlp, slacks = barrier.run, barrier.run.nlp, barrier.slacks
     run.iterations = 0
     if not all_finite(nlp.x0):
         return Status.NOT_FINITE
     copy(nlp.z[0][: nlp.x0.size], nlp.x0)
     fill(nlp.qp.x0, 0.0)
     status = _iterate(barrier, monotonic_seconds() + run.time_limit)
-    sides.warm = status == Status.CONVERGED
+    slacks.warm = status == Status.CONVERGED
     return status
 
 
 @kernel
 def _iterate(barrier: Barrier, deadline: float) -> int:
-    run, nlp, sides, qp = barrier.run, barrier.run.nlp, barrier.sides, barrier.run.nlp.qp
+    run, nlp, slacks, qp = barrier.run, barrier.run.nlp, barrier.slacks, barrier.run.nlp.qp
     must_start = True
     while True:
         status = over_horizon(nlp, nlp.linearize)
@@ -104,14 +104,14 @@ def _iterate(barrier: Barrier, deadline: float) -> int:
             status = check_limits(qp)
         if status != Status.OK:
             return status
-        if sides.warm and run.iterations == _MOST_WARM_ITERATIONS:
-            sides.warm, must_start = False, True
+        if slacks.warm and run.iterations == _MOST_WARM_ITERATIONS:
+            slacks.warm, must_start = False, True
         if must_start:
             _start(barrier)
             must_start = False
         if _lower_barrier(barrier):
             return Status.CONVERGED.value
-        if multipliers_exceed(sides, _INFEASIBLE):
+        if multipliers_exceed(slacks, _INFEASIBLE):
             return Status.INFEASIBLE.value
         if largest(nlp.z) > DIVERGED:
             return Status.UNBOUNDED.value
@@ -127,7 +127,7 @@ def _iterate(barrier: Barrier, deadline: float) -> int:
             length = search_line(barrier.search, barrier.mu)
             barrier.did_poorly = length < 1.0
             if restore(barrier.search.line, length, math.inf):
-                sides.warm, must_start = False, True
+                slacks.warm, must_start = False, True
             elif length == 1.0:
                 barrier.extra_damping *= 0.25
             elif length > 0.0 and mends_defects(barrier.search.line):
@@ -135,34 +135,34 @@ def _iterate(barrier: Barrier, deadline: float) -> int:
             elif length < 0.3 and not _raise_damping(barrier):
                 status = Status.LINE_SEARCH_FAILED.value
         if status != Status.OK:
-            is_infeasible = multipliers_exceed(sides, 1e-4 * _INFEASIBLE)
+            is_infeasible = multipliers_exceed(slacks, 1e-4 * _INFEASIBLE)
             return Status.INFEASIBLE.value if is_infeasible else status
 
 
 @kernel
 def _start(barrier: Barrier) -> None:
-    sides = barrier.sides
-    sides.scale = cost_scale(sides.kkt.qp)
-    barrier.mu = (_WARM_BARRIER if sides.warm else _COLD_BARRIER) * sides.scale
+    slacks = barrier.slacks
+    slacks.scale = cost_scale(slacks.kkt.qp)
+    barrier.mu = (_WARM_BARRIER if slacks.warm else _COLD_BARRIER) * slacks.scale
     barrier.extra_damping, barrier.error, barrier.did_poorly = 0.0, math.inf, False
     barrier.unit = small_cost_factor(barrier.run.nlp)
-    start_sides(sides, barrier.mu)
+    start_slacks(slacks, barrier.mu)
     barrier.search.is_new = True
 
 
 @kernel
 def _lower_barrier(barrier: Barrier) -> bool:
     """Returns whether the problem itself is solved."""
-    sides, qp, tolerance = barrier.sides, barrier.sides.kkt.qp, barrier.run.tolerance
+    slacks, qp, tolerance = barrier.slacks, barrier.slacks.kkt.qp, barrier.run.tolerance
     fill(qp.y, 0.0)
     defect, imbalance, most, least = largest(qp.b), 0.0, 0.0, math.inf
-    for i in range(sides.count):
-        now, row = sides.now[i], sides.row[i]
-        qp.y.flat[row] += sides.sign[i] * now[LAMBDA]
-        defect = max(defect, abs(now[S] - now[E] - sides.limit[i]))
-        for j in range(0, 2 * sides.kind[i], 2):
+    for i in range(slacks.count):
+        now, row = slacks.now[i], slacks.row[i]
+        qp.y.flat[row] += slacks.sign[i] * now[LAMBDA]
+        defect = max(defect, abs(now[S] - now[E] - slacks.limit[i]))
+        for j in range(0, 2 * slacks.kind[i], 2):
             most, least = max(most, now[j] * now[j + 1]), min(least, now[j] * now[j + 1])
-        if sides.kind[i] == SOFT:
+        if slacks.kind[i] == SOFT:
             price = qp.l1.flat[row] + 2.0 * qp.l2.flat[row] * now[E]
             imbalance = max(imbalance, abs(price - now[LAMBDA] - now[NU]))
     unit = barrier.unit * multiplier_unit(qp)
@@ -176,10 +176,10 @@ def _lower_barrier(barrier: Barrier) -> bool:
     barrier.error = error
     floor = 0.1 * tolerance * unit
     if (
-        max(error * min(unit, sides.scale), most - barrier.mu, barrier.mu - least)
+        max(error * min(unit, slacks.scale), most - barrier.mu, barrier.mu - least)
         <= 10 * barrier.mu
     ):
-        share = barrier.mu / sides.scale
+        share = barrier.mu / slacks.scale
         barrier.mu = max(min(0.2, math.sqrt(share)) * barrier.mu, floor)
         barrier.search.is_new = True
     return False
@@ -187,20 +187,20 @@ def _lower_barrier(barrier: Barrier) -> bool:
 
 @kernel
 def _find_step(barrier: Barrier) -> int:
-    sides = barrier.sides
-    set_weights(sides)
-    aim_sides(sides, barrier.mu, 0.0)
-    copy(barrier.search.costates, sides.kkt.qp.costates)
+    slacks = barrier.slacks
+    set_weights(slacks)
+    aim_slacks(slacks, barrier.mu, 0.0)
+    copy(barrier.search.costates, slacks.kkt.qp.costates)
     while True:
         set_damping(barrier.run.nlp, barrier.run.damping + barrier.extra_damping)
         status = barrier.newton_step.run(barrier.did_poorly, 0)
         if status != Status.SINGULAR or not _raise_damping(barrier):
-            find_side_steps(sides)
+            find_slack_steps(slacks)
             return status
 
 
 @kernel
 def _raise_damping(barrier: Barrier) -> bool:
-    scale = barrier.sides.scale
+    scale = barrier.slacks.scale
     barrier.extra_damping = max(8.0 * barrier.extra_damping, _LEAST_DAMPING * scale)
     return barrier.extra_damping < _MOST_DAMPING * max(scale, 1.0)

@@ -13,10 +13,10 @@ from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.qp.common.kkt import empty_kkt
+from nmpc_ros.core.solvers.common.final_check import Ending
 from nmpc_ros.core.solvers.common.nlp import shift_plan
 from nmpc_ros.core.solvers.common.options import Options
 from nmpc_ros.core.solvers.common.solver import Solver
-from nmpc_ros.core.solvers.common.verdict import Ending
 from nmpc_ros.core.solvers.newton.barrier import empty_barrier, solve_with_barrier
 from nmpc_ros.core.solvers.newton.corrections import Corrections, correct, empty_corrections
 
@@ -46,7 +46,7 @@ class BackwardCorrection(Solver):
         )
 
     def _forget(self) -> None:
-        self._barrier.sides.warm = self._newton.steps.has_lambdas = False
+        self._barrier.slacks.warm = self._newton.steps.has_lambdas = False
         self._newton.serial_sweeps = 0
 
 

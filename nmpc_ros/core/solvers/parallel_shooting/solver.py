@@ -21,11 +21,11 @@ from nmpc_ros.core.ocp.degree import is_linear
 from nmpc_ros.core.ocp.integrator import require_count
 from nmpc_ros.core.ocp.problem import Problem
 from nmpc_ros.core.ocp.solution import Status
+from nmpc_ros.core.solvers.common.final_check import Ending
 from nmpc_ros.core.solvers.common.line_search import empty_line_search
 from nmpc_ros.core.solvers.common.nlp import roll_out, shift_plan
 from nmpc_ros.core.solvers.common.options import Options, require_choice, require_positive
 from nmpc_ros.core.solvers.common.solver import Solver
-from nmpc_ros.core.solvers.common.verdict import Ending
 from nmpc_ros.core.solvers.parallel_shooting.candidates import EXPLORE, Candidate, empty_field, work
 from nmpc_ros.core.solvers.parallel_shooting.phases import Shooting, shoot
 

@@ -30,7 +30,7 @@ from nmpc_ros.core.solvers.common.nlp import DIVERGED, over_horizon, pin_initial
 from nmpc_ros.core.solvers.common.optimality import find_gradient, is_solved, optimality_error
 from nmpc_ros.core.solvers.common.run import Run
 from nmpc_ros.core.solvers.common.units import keep_units
-from nmpc_ros.core.solvers.sqp.other_start import (
+from nmpc_ros.core.solvers.sqp.restarts import (
     centre_guess,
     flatten_guess,
     forget_multipliers,

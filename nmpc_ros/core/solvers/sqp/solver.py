@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from nmpc_ros.core.kernels.loops import bind
+from nmpc_ros.core.solvers.common.final_check import Ending
 from nmpc_ros.core.solvers.common.nlp import shift_plan
 from nmpc_ros.core.solvers.common.options import Options
 from nmpc_ros.core.solvers.common.solver import Solver
-from nmpc_ros.core.solvers.common.verdict import Ending
 from nmpc_ros.core.solvers.sqp.iteration import safeguarded_steps
 
 

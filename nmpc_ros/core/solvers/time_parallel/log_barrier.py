@@ -15,8 +15,8 @@ from nmpc_ros.core.kernels.loops import bind
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.solvers.common.features import require_interior
+from nmpc_ros.core.solvers.common.final_check import Ending
 from nmpc_ros.core.solvers.common.options import require_positive
-from nmpc_ros.core.solvers.common.verdict import Ending
 from nmpc_ros.core.solvers.time_parallel.newton import Penalty, TimeParallel, TimeParallelOptions
 
 _FALL = 5.0

@@ -26,6 +26,7 @@ from nmpc_ros.core.qp.common.kkt import Kkt, empty_kkt
 from nmpc_ros.core.qp.common.stage_qp import check_limits, cost_scale
 from nmpc_ros.core.qp.riccati.method import build_recursion
 from nmpc_ros.core.qp.riccati.recursion import riccati_kkt
+from nmpc_ros.core.solvers.common.final_check import Ending
 from nmpc_ros.core.solvers.common.line_search import (
     LineSearch,
     empty_line_search,
@@ -37,7 +38,6 @@ from nmpc_ros.core.solvers.common.optimality import small_cost_factor
 from nmpc_ros.core.solvers.common.options import Options, require_choice
 from nmpc_ros.core.solvers.common.run import Run, status_after_iteration
 from nmpc_ros.core.solvers.common.solver import Solver
-from nmpc_ros.core.solvers.common.verdict import Ending
 from nmpc_ros.core.solvers.time_parallel.scan_passes import scan_passes
 
 # Relative to the cost's scale:

@@ -11,7 +11,7 @@ from rclpy.action import ActionServer, CancelResponse, GoalResponse
 
 from nmpc_ros.io.messages.cdr import Reader
 from nmpc_ros.ros.nav2 import distros
-from nmpc_ros.ros.nav2.verdict import Code, Verdict
+from nmpc_ros.ros.nav2.goal_status import Code, Verdict
 from nmpc_ros.ros.nodes.base import BaseNode
 from nmpc_ros.ros.nodes.nav2.raw_goals import GOAL_START, with_raw_goals
 

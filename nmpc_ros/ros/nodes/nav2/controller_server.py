@@ -7,7 +7,6 @@ from typing import Any
 from rclpy.lifecycle import LifecycleState, TransitionCallbackReturn
 
 from nmpc_ros.ros.nav2.settings import server_defaults
-from nmpc_ros.ros.nodes.companion import Companion
 from nmpc_ros.ros.nodes.control_loop import ControlLoop
 from nmpc_ros.ros.nodes.controller import ControllerNode
 from nmpc_ros.ros.nodes.main import TOGETHER
@@ -15,6 +14,7 @@ from nmpc_ros.ros.nodes.nav2.action import FollowPathServer
 from nmpc_ros.ros.nodes.nav2.heartbeat import Heartbeat
 from nmpc_ros.ros.nodes.nav2.local_costmap import LocalCostmap
 from nmpc_ros.ros.nodes.nav2.path_loop import PathLoop
+from nmpc_ros.ros.nodes.obstacle_thread import ObstacleThread
 
 _STEPS_OF_A_RESULT = 2  # tasks that the executor runs to send one
 
@@ -36,8 +36,10 @@ class ControllerServer(ControllerNode):
             self.executor.spin_once(timeout_sec=0)
 
     def _make_loop(self, controller: Any) -> ControlLoop:
-        return PathLoop(self, controller, self._cycle, self._server, self._companion)
+        return PathLoop(self, controller, self._cycle, self._server, self._obstacle_thread)
 
 
 def make_node(arguments: list[str]) -> ControllerServer:
-    return ControllerServer(companion=Companion(LocalCostmap()) if TOGETHER in arguments else None)
+    return ControllerServer(
+        obstacle_thread=ObstacleThread(LocalCostmap()) if TOGETHER in arguments else None
+    )

@@ -12,16 +12,16 @@ from nav2_msgs.msg import SpeedLimit
 from nmpc_ros.control.controller import Controller
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.messages.cdr import Reader
-from nmpc_ros.io.messages.routes import read_path
-from nmpc_ros.navigation.route import Route
+from nmpc_ros.io.messages.paths import read_path
+from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.robots.odometry import Odometry
+from nmpc_ros.ros.nav2.goal_status import Code, Verdict, tracking_of, verdict_of
 from nmpc_ros.ros.nav2.settings import ServerSettings
 from nmpc_ros.ros.nav2.smoothing import smoothed
-from nmpc_ros.ros.nav2.verdict import Code, Verdict, tracking_of, verdict_of
 from nmpc_ros.ros.nodes.base import BaseNode
-from nmpc_ros.ros.nodes.companion import Companion
 from nmpc_ros.ros.nodes.messages import header, set_pose
 from nmpc_ros.ros.nodes.nav2.action import FollowPathServer
+from nmpc_ros.ros.nodes.obstacle_thread import ObstacleThread
 from nmpc_ros.ros.nodes.robot_loop import RobotLoop
 
 _FEEDBACK_PERIOD = 0.09  # s
@@ -34,9 +34,9 @@ class PathLoop(RobotLoop):
         controller: Controller,
         run_cycle: Callable[[], None],
         server: FollowPathServer,
-        companion: Companion | None,
+        obstacle_thread: ObstacleThread | None,
     ) -> None:
-        super().__init__(node, controller, run_cycle, companion)
+        super().__init__(node, controller, run_cycle, obstacle_thread)
         self._server, self._settings = server, controller.settings
         self._goal_checker, self._speed_limit = "", (0.0, False)
         self._odometry: Odometry | None = None
@@ -74,10 +74,10 @@ class PathLoop(RobotLoop):
         if self._is_driving:
             super().stop()
             self._is_driving = False
-            self._set_route(Route.of([]))
+            self._set_global_path(GlobalPath.of([]))
             self._server.end(Verdict(Code.UNKNOWN, "the controller has been deactivated"))
 
-    def _listen_for_routes(self) -> None:
+    def _listen_for_paths(self) -> None:
         """`plan` and `goal_pose` are Nav2's own."""
 
     def _observe(self, measurement: Odometry, body: str) -> None:
@@ -93,8 +93,8 @@ class PathLoop(RobotLoop):
             self._wake()
         self._ending, code = None, Code.INVALID_PATH
         try:
-            frame, route = read_path(goal, "the path", ends_with_heading=True)
-            if not len(route.points):
+            frame, global_path = read_path(goal, "the path", ends_with_heading=True)
+            if not len(global_path.points):
                 raise InputError("the path is empty")
             code, _ = Code.INVALID_CONTROLLER, goal.text()  # we are whichever controller is named
             if (goal_checker := goal.text()) != self._goal_checker:
@@ -103,7 +103,7 @@ class PathLoop(RobotLoop):
             self._frames.require_agreement()
             assert isinstance(self._settings, ServerSettings)
             reach = self._settings.path_smoothing * self._settings.cruise_speed
-            self._go("the path", frame, smoothed(route, reach))
+            self._go("the path", frame, smoothed(global_path, reach))
         except InputError as error:
             self._give_up(Verdict(code, str(error)))
 
@@ -119,7 +119,7 @@ class PathLoop(RobotLoop):
             self._ending = verdict
             if verdict.code != Code.NONE:
                 self.flight_recorder.note_fault(self._node.now(), "aborted", verdict.reason)
-            self._set_route(Route.of([]))
+            self._set_global_path(GlobalPath.of([]))
 
     def _apply(self, goal_checker: str) -> None:
         assert isinstance(self._settings, ServerSettings)

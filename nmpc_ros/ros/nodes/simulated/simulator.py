@@ -24,7 +24,7 @@ from nmpc_ros.ros.nodes.kinds import sensors_of
 from nmpc_ros.ros.nodes.messages import header
 from nmpc_ros.ros.nodes.simulated.clock import WaitingClock
 from nmpc_ros.ros.nodes.tunable import NODE_OPTIONS, TunableNode
-from nmpc_ros.tools.sim.kinds import make_simulator
+from nmpc_ros.tools.sim.factory import make_simulator
 from nmpc_ros.tools.sim.simulation import Simulation
 from nmpc_ros.tools.sim.simulator import Simulator
 
@@ -54,7 +54,7 @@ class SimulatorNode(TunableNode):
         self._is_waiting = wait_for_recorder
         self._source: WaitingClock | None = None
         self._simulator: Simulation[Any] = make_simulator(self.settings, self.now(), engine, fixed)
-        _, sensors, self._true_sensor = sensors_of(self._simulator.machine, self.settings.frame)
+        _, sensors, self._true_sensor = sensors_of(self._simulator.system, self.settings.frame)
         self._sensors = [(s, self.create_publisher(s.kind, s.topic, 10)) for s in sensors]
         self._truth = self.create_publisher(self._true_sensor.kind, "ground_truth", 200)
         # Before the clock's subscription, so that a command is taken before the word to go on.

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.robots.machine import Machine
+from nmpc_ros.robots.controlled_system import ControlledSystem
 
 
 class CommandHold:
-    def __init__(self, machine: Machine) -> None:
-        self._machine = machine
+    def __init__(self, system: ControlledSystem) -> None:
+        self._system = system
         self._command, self._taken, self.expiry = [0.0], -math.inf, -math.inf
 
     def checked(self, command: Sequence[float]) -> list[float]:
-        count = len(self._machine.rest)
+        count = len(self._system.rest)
         if len(command) != count or not all(map(math.isfinite, command)):
             raise InputError(f"a command is {count} finite numbers, not {list(command)}")
         return list(command)
@@ -28,6 +28,6 @@ class CommandHold:
         """The last command while it is fresh, and then the machine's own safe action."""
         if self._taken <= now < self.expiry:
             return self._command
-        machine = self._machine
-        safe: list[float] = (machine.rest if truth is None else machine.unattended(truth)).tolist()
+        system = self._system
+        safe: list[float] = (system.rest if truth is None else system.unattended(truth)).tolist()
         return safe

@@ -1,0 +1,210 @@
+"""The cheapest way over the chart for a disc as wide as the robot: A*, a budget at a time."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nmpc_ros.core.arrays import ByteMatrix, IndexMatrix, Matrix, SingleMatrix, Vector
+from nmpc_ros.core.kernels.loops import kernel
+from nmpc_ros.core.kernels.struct import Struct
+from nmpc_ros.navigation.heap import Heap, empty_heap, pop, push
+from nmpc_ros.navigation.local_map import (
+    SIZE,
+    Cells,
+    cell_at,
+    centre_of,
+    distance_at,
+    distance_from,
+)
+
+FAILED, FOUND, UNFINISHED = 0, 1, 2
+_SQUEEZE, _SHUNNING = 20.0, 100.0  # prices of a gap that may just do, and of one that did not
+_SMOOTHING = 30  # passes
+_REACHED, _SETTLED = 1, 32  # added to a cell's parent
+
+
+class GridAStar(Struct):
+    cells: Cells
+    half_width: float
+    margin: float  # the gap that the body should keep
+    allowance: float  # by which a cell's centre may lack it, where the middle of a gap need not
+    shunned: Matrix  # rows of x, y and radius: where the robot has failed to get through
+    comfort: float  # beyond that, within which a way costs more
+    start: Vector  # a pose
+    start_gap: float  # near there it may be as close as it is now
+    start_reach: float
+    turning: float  # the price of setting off backwards
+    target: Vector
+    near_enough: float
+    box: Vector  # left, bottom, right and top of the search
+    greed: float
+    beyond: float  # it goes on until ways are so much dearer than the best
+
+    costs: SingleMatrix  # of the cells that have been reached
+    parents: ByteMatrix  # the move that led here
+    moves: IndexMatrix
+    heap: Heap
+    frontier: float  # the least estimate of a way through a cell that is not settled
+    end: int  # the cell where the way ends, or -1
+    last: float  # the estimate at which the search ends
+    budget: int
+
+    path: Matrix  # rows of x, y and the sign of the piece that follows
+    count: int
+    cost: float
+
+
+def empty_grid_astar(cells: Cells) -> GridAStar:
+    moves = [(i, j) for i in range(-2, 3) for j in range(-2, 3) if math.gcd(i, j) == 1]
+    return GridAStar(
+        cells=cells,
+        start=np.zeros(3),
+        target=np.zeros(3),
+        box=np.zeros(4),
+        shunned=np.zeros((0, 3)),
+        costs=np.zeros((SIZE, SIZE), np.float32),
+        parents=np.zeros((SIZE, SIZE), np.int8),
+        moves=np.array(moves),
+        heap=empty_heap(SIZE * SIZE // 4),
+        path=np.zeros((8 * SIZE, 3)),
+    )
+
+
+@kernel
+def price(astar: GridAStar, gap: float, x: float, y: float) -> float:
+    """Of a metre with the body there, so far from an obstacle; infinite where it may not be."""
+    lack = astar.margin - gap
+    if lack > astar.allowance:
+        is_near = (x - astar.start[0]) ** 2 + (y - astar.start[1]) ** 2 < astar.start_reach**2
+        return 3.0 + _SQUEEZE + 100.0 * lack if is_near and gap >= astar.start_gap else math.inf
+    each = 1.0 + 2.0 * min(max(1.0 + lack / astar.comfort, 0.0), 1.0) ** 2
+    if lack > -astar.allowance:
+        each += _SQUEEZE * 0.25 * (1.0 + lack / astar.allowance) ** 2
+    if lack > -astar.comfort:
+        for cx, cy, radius in astar.shunned:
+            each += _SHUNNING * ((x - cx) ** 2 + (y - cy) ** 2 < radius**2)
+    return each
+
+
+@kernel
+def cost_from_start(astar: GridAStar, x: float, y: float) -> float:
+    """After a flood: exact for a cell that is settled, and a lower bound for any other."""
+    (i, j), (left, bottom, right, top) = cell_at(astar.cells, x, y), _box(astar)
+    if not (left <= i <= right and bottom <= j <= top):
+        return math.inf
+    if astar.parents[j, i] >= _SETTLED:
+        return float(astar.costs[j, i])
+    straight = math.sqrt((x - astar.start[0]) ** 2 + (y - astar.start[1]) ** 2)
+    return max(astar.frontier - _to_target(astar, x, y), straight)
+
+
+@kernel
+def _box(astar: GridAStar) -> tuple[int, int, int, int]:
+    left, bottom = cell_at(astar.cells, astar.box[0], astar.box[1])
+    right, top = cell_at(astar.cells, astar.box[2], astar.box[3])
+    return max(left, 0), max(bottom, 0), min(right, SIZE - 1), min(top, SIZE - 1)
+
+
+@kernel
+def _to_target(astar: GridAStar, x: float, y: float) -> float:
+    return math.sqrt((x - astar.target[0]) ** 2 + (y - astar.target[1]) ** 2)
+
+
+def begin(astar: GridAStar) -> int:
+    left, bottom, right, top = _box(astar)
+    for j in range(bottom, top + 1):
+        row = astar.parents[j, left : right + 1]
+        for i in range(row.size):
+            row[i] = 0
+    i, j = cell_at(astar.cells, astar.start[0], astar.start[1])
+    astar.heap.size, astar.end, astar.last = 0, -1, math.inf
+    if left <= i <= right and bottom <= j <= top:
+        astar.costs[j, i], astar.parents[j, i] = 0.0, _REACHED
+        push(astar.heap, 0.0, j * SIZE + i)
+    return 0
+
+
+def spread(astar: GridAStar) -> int:
+    """A way to a target off the chart ends where it leaves the chart."""
+    cells, heap, box = astar.cells, astar.heap, _box(astar)
+    target_i, target_j = cell_at(cells, astar.target[0], astar.target[1])
+    while heap.size and heap.keys[0] <= astar.last:
+        if astar.budget <= 0:
+            return UNFINISHED
+        key, cell = heap.keys[0], pop(heap)
+        j, i = cell // SIZE, cell % SIZE
+        if astar.parents[j, i] >= _SETTLED:
+            continue
+        astar.parents[j, i] += _SETTLED
+        astar.budget -= 1
+        x, y = centre_of(cells, i, j)
+        leaves = (i == 0 > target_i or i == SIZE - 1 < target_i) or (
+            j == 0 > target_j or j == SIZE - 1 < target_j
+        )
+        if astar.end < 0 and (leaves or _to_target(astar, x, y) <= astar.near_enough):
+            astar.end, astar.last = cell, key + astar.beyond if astar.beyond else -1.0
+        _relax(astar, i, j, box)
+    astar.frontier = heap.keys[0] if heap.size else math.inf
+    return FOUND if astar.end >= 0 else FAILED
+
+
+@kernel
+def _relax(astar: GridAStar, i: int, j: int, box: tuple[int, int, int, int]) -> None:
+    cells, (left, bottom, right, top), here = astar.cells, box, float(astar.costs[j, i])
+    x, y = centre_of(cells, i, j)
+    is_near = (x - astar.start[0]) ** 2 + (y - astar.start[1]) ** 2 < astar.start_reach**2
+    for move in range(astar.moves.shape[0]):
+        across, up = astar.moves[move, 0], astar.moves[move, 1]
+        a, b = i + across, j + up
+        if not (left <= a <= right and bottom <= b <= top) or astar.parents[b, a] >= _SETTLED:
+            continue
+        length, (x, y) = math.sqrt(across * across + up * up), centre_of(cells, a, b)
+        each = price(astar, distance_at(cells, a, b) - astar.half_width, x, y)
+        if is_near:
+            ahead = across * math.cos(astar.start[2]) + up * math.sin(astar.start[2])
+            each += 0.5 * astar.turning * (1.0 - ahead / length)
+        cost = here + cells.cell * length * each
+        if cost < (astar.costs[b, a] - 1e-4 if astar.parents[b, a] else math.inf):
+            astar.costs[b, a], astar.parents[b, a] = cost, move + _REACHED
+            push(astar.heap, cost + astar.greed * _to_target(astar, x, y), b * SIZE + a)
+
+
+def trace(astar: GridAStar) -> int:
+    """Append the way to the `count` rows that lead to its start, and smooth the whole."""
+    path, first, count = astar.path, astar.count, astar.count
+    j, i = astar.end // SIZE, astar.end % SIZE
+    while (astar.costs[j, i] > 0.0 or count == first) and count < path.shape[0]:
+        path[count, 0], path[count, 1] = centre_of(astar.cells, i, j)
+        path[count, 2], count = 1.0, count + 1
+        if astar.costs[j, i] > 0.0:
+            across, up = astar.moves[astar.parents[j, i] - _SETTLED - _REACHED]
+            i, j = i - across, j - up
+    if _to_target(astar, path[first, 0], path[first, 1]) <= astar.near_enough:
+        path[first, 0], path[first, 1] = astar.target[0], astar.target[1]
+    for k in range((count - first) // 2):
+        near, far = path[first + k], path[count - 1 - k]
+        near[0], far[0], near[1], far[1] = far[0], near[0], far[1], near[1]
+    for _ in range(_SMOOTHING):
+        for k in range(1, count - 1):
+            x = 0.25 * (path[k - 1, 0] + path[k + 1, 0]) + 0.5 * path[k, 0]
+            y = 0.25 * (path[k - 1, 1] + path[k + 1, 1]) + 0.5 * path[k, 1]
+            if _price_at(astar, x, y) <= max(_price_at(astar, path[k, 0], path[k, 1]) + 0.005, 1.5):
+                path[k, 0], path[k, 1] = x, y
+    astar.count = count
+    return astar.costs[j, i] == 0.0  # type: ignore[no-any-return]
+
+
+def appraise(astar: GridAStar) -> int:
+    """The cost of the first `count` rows of `path`."""
+    path, astar.cost = astar.path, 0.0
+    for k in range(1, astar.count):
+        length = math.sqrt((path[k, 0] - path[k - 1, 0]) ** 2 + (path[k, 1] - path[k - 1, 1]) ** 2)
+        astar.cost += length * min(_price_at(astar, path[k, 0], path[k, 1]), 10.0)
+    return 0
+
+
+@kernel
+def _price_at(astar: GridAStar, x: float, y: float) -> float:
+    return price(astar, distance_from(astar.cells, x, y) - astar.half_width, x, y)

@@ -1,0 +1,199 @@
+"""The things that move: a Kalman filter with constant velocity for each."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections import deque
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from nmpc_ros.perception.beams import Beams
+from nmpc_ros.perception.detector import Detection, Detector
+from nmpc_ros.perception.ellipse import Ellipse
+from nmpc_ros.perception.grid import Grid
+from nmpc_ros.perception.pose_history import PoseHistory
+
+_SCATTER = 0.03  # m, of a centre that is measured
+_WANDER = 0.5  # m²/s³, of the velocity
+_FIRST_SPEED = 1.5  # m/s, as a standard deviation
+_GATE = 0.3  # m from where it was expected, beside the filter's own doubt
+_SLOWEST = 0.2  # m/s
+_PROOF, _PROOF_TIME = 0.15, 1.0  # m that it must have gone, within so many s
+_DRIFT = 0.04  # the share of the robot's own motion that odometry may put on what stands still
+_RESTLESS = 2.0  # s
+_UNKNOWN_FOR = 1.5  # s, at the most
+_COASTING, _FLEETING = 1.5, 0.35  # s for which a mover, or anything else, is kept unseen
+
+
+class _Fix(NamedTuple):
+    time: float
+    centre: complex
+    surface: complex  # a point of it that a beam met
+    driven: float
+    turned: float
+
+
+class _Track:
+    def __init__(self, sighting: Detection, history: PoseHistory) -> None:
+        self.radius = self.extent = _radius(sighting)
+        self.time, self.centre, self.velocity = sighting.time, _centre(sighting, self.radius), 0j
+        self._spread = _SCATTER**2, 0.0, _FIRST_SPEED**2  # of place, both, and velocity
+        self.fixes = deque(
+            [_Fix(self.time, self.centre, _surface(sighting), history.driven, history.turned)]
+        )
+        self._born, self.moved_at = self.time, -math.inf
+
+    @property
+    def is_moving(self) -> bool:
+        return self.moved_at == self.time
+
+    def place_at(self, time: float) -> complex:
+        return self.centre + (time - self.time) * self.velocity
+
+    def gate_at(self, time: float) -> float:
+        return _GATE + 2 * min(math.sqrt(self._spread_at(time)[0]), _GATE)
+
+    def update(self, sighting: Detection, history: PoseHistory, beams: Beams) -> None:
+        time = max(sighting.time, self.time)
+        is_whole = not (sighting.is_left_hidden or sighting.is_right_hidden)
+        if is_whole or _radius(sighting) > self.radius:
+            self.radius += 0.3 * (_radius(sighting) - self.radius)
+        self.extent = max(self.radius, sighting.chord / 2)
+        centre, (pp, pv, vv) = _centre(sighting, self.radius), self._spread_at(time)
+        total, expected = pp + (_SCATTER * (1 if is_whole else 2)) ** 2, self.place_at(time)
+        # Far off, it is more likely another part of a group than a leap.
+        total *= max(abs(centre - expected) / (2.5 * math.sqrt(total)), 1.0) ** 2
+        self.centre = expected + pp / total * (centre - expected)
+        self.velocity += pv / total * (centre - expected)
+        self._spread = pp - pp * pp / total, pv - pp * pv / total, vv - pv * pv / total
+        self.time = time
+        if sighting.since < self._born:  # as on a picket fence, whose part in view shifts
+            self.fixes.clear()
+        self.fixes.append(_Fix(time, centre, _surface(sighting), history.driven, history.turned))
+        while self.fixes[0].time < time - _PROOF_TIME:
+            self.fixes.popleft()
+        if abs(self.velocity) > _SLOWEST and (
+            time - self.moved_at < _RESTLESS or self._has_gone(sighting, beams)
+        ):
+            self.moved_at = time
+
+    def _spread_at(self, time: float) -> tuple[float, float, float]:
+        (pp, pv, vv), t = self._spread, max(time - self.time, 0.0)
+        return (
+            pp + t * (2 * pv + t * (vv + t * _WANDER / 3)),
+            pv + t * (vv + t * _WANDER / 2),
+            vv + t * _WANDER,
+        )
+
+    def _has_gone(self, sighting: Detection, beams: Beams) -> bool:
+        """Steadily one way, since any of its fixes: it may have stood or been half seen before."""
+        last, walked, longest = self.fixes[-1], 0.0, 0.0
+        for later, fix in pairwise(reversed(self.fixes)):
+            step, gone = abs(later.centre - fix.centre), abs(last.centre - fix.centre)
+            walked, longest = walked + step, max(longest, step)
+            turned = last.turned - fix.turned
+            proof = _PROOF + _DRIFT * (last.driven - fix.driven + sighting.nearest * turned)
+            is_steady = gone > proof and longest < 0.7 * gone and walked < gone / 0.7
+            if is_steady and _has_left(fix.surface, proof, sighting, beams):
+                return True
+        return False
+
+
+class Tracker:
+    def __init__(self, new_ids: Iterator[int]) -> None:
+        self._new_ids, self._sightings = new_ids, Detector()
+        self._tracks: dict[int, _Track] = {}
+
+    def clear(self) -> None:
+        self._tracks.clear()
+
+    def at(self, now: float) -> dict[int, Ellipse]:
+        """One that has just stopped is still here, since it may set off again."""
+        ellipses = {}
+        for number, track in self._tracks.items():
+            if track.time - track.moved_at < _RESTLESS:
+                centre, velocity = track.place_at(now), track.velocity
+                shape = track.extent, track.extent, 0.0, velocity.real, velocity.imag
+                ellipses[number] = Ellipse(centre.real, centre.imag, *shape)
+        return ellipses
+
+    def take_beams(self, grid: Grid, source: str, now: float, history: PoseHistory) -> None:
+        """Follow the movers in the grid's beams, and keep their returns out of it."""
+        self._tracks = tracks = {
+            number: track
+            for number, track in self._tracks.items()
+            if now - track.time < (_COASTING if track.is_moving else _FLEETING)
+        }
+        layer = grid.layer(source)
+        layer.now = now
+        places = ((t.place_at(now), t.extent + _PROOF) for t in tracks.values() if t.is_moving)
+        expected = np.array([(at.real, at.imag, radius) for at, radius in places]).reshape(-1, 3)
+        sightings = self._sightings.find(layer, expected)
+        matches, traces = self._match(sightings), []
+        for index, sighting in enumerate(sightings):
+            if (track := matches.get(index)) is None:
+                tracks[next(self._new_ids)] = _Track(sighting, history)
+                continue
+            was_moving = track.is_moving
+            track.update(sighting, history, grid.beams)
+            if track.is_moving:
+                grid.beams.is_mover[sighting.first : sighting.last + 1] = 1.0
+                radius = track.extent + 2 * grid.space.cell
+                traces.append((track.centre, radius, math.nan))
+                if not was_moving:  # it had been marking the grid before it was known to move
+                    past = (track.time - np.arange(0.1, _UNKNOWN_FOR, 0.1)).tolist()
+                    traces += [(track.place_at(time), radius, time) for time in past]
+        if traces:
+            grid.erase(np.array([(at.real, at.imag, *rest) for at, *rest in traces]), now)
+
+    def _match(self, sightings: list[Detection]) -> dict[int, _Track]:
+        """The nearest pairs first."""
+        tracks, matches, taken = list(self._tracks.values()), {}, set()
+        if not (tracks and sightings):
+            return {}
+        time = sightings[len(sightings) // 2].time
+        seen = np.array([_centre(sighting, _radius(sighting)) for sighting in sightings])
+        gaps = np.abs(seen[:, None] - [track.place_at(time) for track in tracks])
+        rows, columns = np.nonzero(gaps < [track.gate_at(time) for track in tracks])
+        order = gaps[rows, columns].argsort()
+        for row, column in zip(rows[order].tolist(), columns[order].tolist(), strict=True):
+            if row not in matches and column not in taken:
+                matches[row] = tracks[column]
+                taken.add(column)
+        return matches
+
+
+def _has_left(surface: complex, depth: float, sighting: Detection, beams: Beams) -> bool:
+    """What is seen of a standing thing may shift, but the thing is still there."""
+    distance, bearing = cmath.polar(surface - complex(sighting.x, sighting.y))
+    bearing = beams.angles[0] + (bearing - beams.angles[0]) % math.tau
+    beam = int(beams.angles.searchsorted(bearing)) - 1
+    if beam < 0 or not beams.is_joined[beam]:
+        return False
+    beyond = (beams.ranges[beam : beam + 2] - distance).tolist()
+    has_come_nearer = sighting.first <= beam < sighting.last and max(beyond) < -depth
+    return bool(min(beyond) > depth or has_come_nearer)
+
+
+def _radius(sighting: Detection) -> float:
+    """Of the circle that fills the same angle."""
+    sine = math.sin(min(sighting.left - sighting.right, 2.0) / 2)
+    return min(max(sighting.nearest * sine / (1 - sine), 0.02), sighting.chord / 2 + _PROOF)
+
+
+def _surface(sighting: Detection) -> complex:
+    bearing = (sighting.left + sighting.right) / 2
+    return complex(sighting.x, sighting.y) + cmath.rect(sighting.middle, bearing)
+
+
+def _centre(sighting: Detection, radius: float) -> complex:
+    """From the edge that is in view, if the other is hidden."""
+    distance = sighting.nearest + radius
+    bearing, half = (sighting.left + sighting.right) / 2, math.asin(radius / distance)
+    if sighting.is_left_hidden != sighting.is_right_hidden:
+        bearing = sighting.right + half if sighting.is_left_hidden else sighting.left - half
+    return complex(sighting.x, sighting.y) + cmath.rect(distance, bearing)
