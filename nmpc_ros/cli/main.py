@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 from importlib import import_module
+from pathlib import Path
 
 from nmpc_ros import __version__
 from nmpc_ros.cli.assignments import add_assignments, add_files
@@ -57,6 +58,12 @@ def _parser() -> argparse.ArgumentParser:
     add_files(ahead, "MORE.yaml", "our parameters")
     add_assignments(ahead)
     ahead.add_argument("--namespace", help="the robot's, if the files have sections for several")
+
+    nav2 = commands.add_parser("nav2", help="show what would be taken from a Nav2 parameter file")
+    nav2.add_argument("file", type=Path, metavar="FILE.yaml")
+    add_files(nav2, "MORE.yaml", "our parameters")
+    nav2.add_argument("--namespace", default="", help="the robot's, if the file has several")
+    nav2.add_argument("--json", action="store_true", help="print all parameters, and the notes")
 
     add_commands(commands)
     commands.add_parser("list", help="show the scenarios, robots, cases and solvers")
