@@ -174,9 +174,7 @@ class Cycle(Checkpointed, ABC):
             return self._brake(start, Mode.WAITING if is_waiting else Mode.STOPPED, doubt)
         state = self._estimator.predict(start)
         if not math.isfinite(sum(state.tolist())):
-            return self._brake(
-                start, Mode.STOPPED, "the model cannot predict from this measurement"
-            )
+            return self._brake(start, Mode.STOPPED, "the predicted state is not finite")
         return self._drive(start, state)
 
     @abstractmethod

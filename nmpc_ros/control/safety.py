@@ -21,7 +21,8 @@ KEPT_OF_MARGIN = 0.25  # that is never given up
 _GIVE = 3e-3  # m by which a robot that is too near already may come nearer as it leaves
 _STILL = 0.07  # m/s
 _SWAY = 0.25  # the share of its speed by which a mover may leave its course
-TOUCHES, CROSSES = "no plan found that clears the obstacles", "it gives way to something that moves"
+TOUCHES = "no plan found that clears the obstacles"
+CROSSES = "yielding to an obstacle that moves nearby"
 DIVERGES = "the model cannot be integrated along the plan"
 
 

@@ -17,68 +17,113 @@ from nmpc_ros.robots.registry import find_system
 
 @dataclass(frozen=True)
 class Potential:
-    gain: float = setting(8.0, "", "Strength of an obstacle's field", within=(0.01, 1e4))
+    gain: float = setting(8.0, "", "Strength of an obstacle's potential field", within=(0.01, 1e4))
     reach: float = setting(
-        1.5, "", "Where the field ends, in multiples of the keep-out ellipse", within=(1.05, 100)
+        1.5,
+        "",
+        "Extent of the field, as a multiple of the obstacle's inflated ellipse",
+        within=(1.05, 100),
     )
 
 
 @dataclass(frozen=True)
 class Estimation:
     method: str = setting(
-        "kalman", "", "Of estimation", choices=("kalman", "moving_horizon"), live=False
+        "kalman",
+        "",
+        "State estimator: an extended Kalman filter or moving-horizon estimation",
+        choices=("kalman", "moving_horizon"),
+        live=False,
     )
-    window: int = setting(10, "", "Samples of `moving_horizon`", within=(1, 1000), live=False)
+    window: int = setting(
+        10, "", "Number of samples that `moving_horizon` uses", within=(1, 1000), live=False
+    )
 
 
 @dataclass(frozen=True)
 class FlightRecording:
-    seconds: float = setting(30.0, "s", "That a recording covers; 0 for none", within=(0, 600))
-    folder: str = setting("", "", "For the recordings; nmpc_flights in ROS's home if empty")
-    disk: float = setting(500.0, "MB", "Beyond it, the oldest there go", within=(1, 1e6))
+    seconds: float = setting(
+        30.0, "s", "Length of a flight recording; 0 turns the recorder off", within=(0, 600)
+    )
+    folder: str = setting("", "", "Where recordings are saved; `$ROS_HOME/nmpc_flights` if empty")
+    disk: float = setting(
+        500.0, "MB", "Disk space for recordings; beyond it the oldest are deleted", within=(1, 1e6)
+    )
 
 
 @dataclass(frozen=True)
 class ControllerSettings(NavigationSettings):
     obstacle_penalty: float = setting(
-        100.0, "1/m", "Cost of each stage inside a keep-out ellipse", within=(1, 1e6)
+        100.0,
+        "1/m",
+        "Cost per metre of violating an obstacle's margin, at each step of the horizon",
+        within=(1, 1e6),
     )
     potential: Potential = Potential()
 
     estimator: Estimation = Estimation()
-    delay: float = setting(0.0, "s", "From sending a command until it acts", within=(0, 2))
-    odometry_timeout: float = setting(0.3, "s", "Older odometry stops the robot", within=(0.02, 10))
+    delay: float = setting(
+        0.0, "s", "Latency from sending a command until it takes effect", within=(0, 2)
+    )
+    odometry_timeout: float = setting(
+        0.3, "s", "The robot stops if the last odometry is older than this", within=(0.02, 10)
+    )
     obstacle_timeout: float = setting(
-        0.5, "s", "So do older obstacles; 0 drives without an obstacle node", within=(0, 60)
+        0.5,
+        "s",
+        "The robot stops if obstacle data is older than this; 0 drives without an obstacle node",
+        within=(0, 60),
     )
 
     damping: float = setting(
         2.0,
         "",
-        "Holds each cycle's plan near the last; for one-step solvers and routes",
+        "Levenberg-Marquardt damping, which keeps each plan near the last. Used by one-step "
+        "solvers and when choosing a side to pass on",
         within=(0, 1e6),
     )
-    solver: str = setting("rti", "", "The method", choices=tuple(SOLVERS), live=False)
-    qp: str = setting("riccati", "", "The QP method", choices=tuple(QP_METHODS), live=False)
+    solver: str = setting(
+        "rti", "", "The optimal control solver", choices=tuple(SOLVERS), live=False
+    )
+    qp: str = setting(
+        "riccati", "", "The solver for the QP subproblems", choices=tuple(QP_METHODS), live=False
+    )
     control_rate: float = setting(
-        0.0, "Hz", "Of commands; 0 for one each step", within=(0, 2000), live=False
+        0.0, "Hz", "Rate of commands; 0 sends one per `step`", within=(0, 2000), live=False
     )
     trigger: str = setting(
         "timer",
         "",
-        "What starts a cycle: a timer, or a measurement when one is due",
+        "What starts a control cycle: a timer, or the arrival of a measurement",
         choices=("timer", "odometry"),
         live=False,
     )
-    integrator: str = setting("radau", "", "For the model", choices=INTEGRATORS, live=False)
-    points: int = setting(3, "", "Of `radau` or `gauss`", within=(1, 6), live=False)
-    lifted: bool = setting(False, "", "Lift an implicit integrator", live=False)
-    substeps: int = setting(1, "", "Integrator steps in each step", within=(1, 1000), live=False)
+    integrator: str = setting(
+        "radau", "", "Integration method for the model", choices=INTEGRATORS, live=False
+    )
+    points: int = setting(
+        3, "", "Number of collocation points for `radau` or `gauss`", within=(1, 6), live=False
+    )
+    lifted: bool = setting(
+        False, "", "Use the lifted Newton form of an implicit integrator", live=False
+    )
+    substeps: int = setting(
+        1, "", "Integrator steps per step of the horizon", within=(1, 1000), live=False
+    )
     max_obstacles: int = setting(
-        8, "", "The most threatening so many are in the plan", within=(1, 100), live=False
+        8,
+        "",
+        "Number of elliptical obstacles in the optimisation; the nearest to the plan are chosen",
+        within=(1, 100),
+        live=False,
     )
     threads: str = setting(
-        "auto", "", "For stage work", choices=("auto",), within=(1, 256), live=False
+        "auto",
+        "",
+        "Threads that share the work across the horizon's steps",
+        choices=("auto",),
+        within=(1, 256),
+        live=False,
     )
 
     flight_recorder: FlightRecording = FlightRecording()
@@ -86,7 +131,7 @@ class ControllerSettings(NavigationSettings):
     cmd_vel_type: str = setting(
         "twist",
         "",
-        "The message on `cmd_vel`",
+        "Message type of `cmd_vel`",
         choices=("twist", "twist_stamped", "ackermann"),
         live=False,
     )
@@ -96,13 +141,15 @@ class ControllerSettings(NavigationSettings):
     cpus: tuple[float, ...] = setting(
         (),
         "",
-        "The cores to run on; any if empty",
+        "CPU cores to run on; any if empty",
         columns=("cpu",),
         rows=256,
         within=(0, 4095),
         live=False,
     )
-    autostart: bool = setting(False, "", "Configure and activate at start", live=False)
+    autostart: bool = setting(
+        False, "", "Configure and activate the lifecycle node at start-up", live=False
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -29,7 +29,8 @@ _LEAD = 0.3  # s of the way that are kept, since the robot drives on while the g
 _UNDER_WAY = 0.3  # m/s
 _MOST_SHUNNED = 16
 _BETTER = 0.85  # of the cost of a way that is still clear, so that the robot does not dither
-NO_PATH, GOAL_TAKEN = "there is no way through", "the goal is inside an obstacle or its margin"
+NO_PATH = "no collision-free path was found"
+GOAL_TAKEN = "the goal is inside an obstacle or its margin"
 
 
 class Motion(NamedTuple):

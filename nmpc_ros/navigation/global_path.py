@@ -40,7 +40,9 @@ class GlobalPath:
             if places.shape[1:] != (2,) or np.isinf(yaws).any():
                 raise ValueError
         except (TypeError, ValueError):
-            raise InputError("a route is rows of x and y, with one yaw or one for each") from None
+            raise InputError(
+                "a path must be rows of x and y, with one yaw or one per point"
+            ) from None
         require_path_length(len(places))
         if not (np.abs(places) <= 1e7).all() or (np.abs(heights) > 1e7).any():
             raise InputError("a goal or path holds a position that is not a usable number")

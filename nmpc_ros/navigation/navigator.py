@@ -31,7 +31,7 @@ Ending = tuple[Mode, str] | None
 _SLOW = 0.1  # m/s; from there it may simply brake
 _WELL_WITHIN = 0.5  # of a tolerance, where there is the choice
 _MOST_APPROACHES = 6
-UNSEEN_AHEAD = "no sensor has shown the way on to be free"
+UNSEEN_AHEAD = "the path enters space that no sensor has seen"
 
 
 class Phase(Enum):
@@ -159,7 +159,7 @@ class Navigator(Checkpointed):
         if not self._progress.idle_for(now) >= self._settings.stall_time:
             return ""
         blindness = UNSEEN_AHEAD if self._is_held_by_the_unseen else ""
-        moved = f"it has not moved on for {self._settings.stall_time:g} s"
+        moved = f"no progress for {self._settings.stall_time:g} s"
         return self.obstruction or blindness or moved
 
     def reference(self, now: float, state: Array, last_command: Array) -> Reference:
@@ -326,9 +326,9 @@ class Navigator(Checkpointed):
             return Mode.REACHED, "at the goal"
         if not can_return:
             off = distance * self._settings.goal_tolerance
-            return Mode.MISSED, f"passed the goal, {off:.2f} m away; send it again to go round"
+            return Mode.MISSED, f"missed the goal by {off:.2f} m; send it again for another attempt"
         if self._approaches == _MOST_APPROACHES:
-            return Mode.MISSED, "cannot settle within the goal's tolerances"
+            return Mode.MISSED, "could not stop within the goal tolerances"
         self._approaches += 1
         self._progress.pause(now)
         self._lay(LocalPath.straight(pose, goal.point), now, pose, 0.0)

@@ -23,38 +23,75 @@ _POINTS: dict[str, Any] = {"columns": ("x", "y"), "within": (-1e7, 1e7)}
 class NavigationSettings:
     tuning: Any = unnamed_group()
     varied: Mapping[str, Any] = variations()
-    robot: str = setting("summit", "", "A name from `nmpc list`, or FILE.py:FUNCTION", live=False)
+    robot: str = setting(
+        "summit", "", "A robot from `nmpc list`, or your own as FILE.py:FUNCTION", live=False
+    )
 
     goal: tuple[float, ...] = setting(
-        (), "m, rad", "Where to drive", columns=("x", "y", "yaw"), optional=1, within=(-1e7, 1e7)
+        (),
+        "m, rad",
+        "The goal position, with an optional final heading",
+        columns=("x", "y", "yaw"),
+        optional=1,
+        within=(-1e7, 1e7),
     )
     waypoints: tuple[float, ...] = setting(
-        (), "m", "A path to follow on the way there", rows=MOST_PATH_POINTS, **_POINTS
+        (),
+        "m",
+        "Points to pass through, in order, before the goal",
+        rows=MOST_PATH_POINTS,
+        **_POINTS,
     )
     schedule: tuple[float, ...] = setting(
-        (), "s, m", "Later goals, each from its time after the start", rows=1000, **_POINTS
+        (),
+        "s, m",
+        "Further goals, each with the time after the start at which it takes over",
+        rows=1000,
+        **_POINTS,
     )
     step_within: float = setting(
-        3.0, "m", "A goal this near, with a clear way, is a step in the reference", within=(0, 100)
+        3.0,
+        "m",
+        "A nearer goal is commanded as a step if nothing blocks it; a further one is reached "
+        "along a path",
+        within=(0, 100),
     )
-    goal_tolerance: float = setting(0.1, "m", "How near counts as there", within=(0.01, 10))
+    goal_tolerance: float = setting(
+        0.1, "m", "Distance from the goal that counts as reached", within=(0.01, 10)
+    )
     heading_tolerance: float = setting(
-        0.1, "rad", "Likewise; from π up, any heading will do", within=(0.02, 4)
+        0.1,
+        "rad",
+        "Heading error that counts as reached; π or more accepts any heading",
+        within=(0.02, 4),
     )
     stall_time: float = setting(
-        5.0, "s", "So long without moving on is a stall", within=(0.5, 3600)
+        5.0, "s", "The state becomes `stalled` after this long without progress", within=(0.5, 3600)
     )
-    cruise_speed: float = setting(1.5, "m/s", "Along the path, within the limit", within=(0.01, 50))
+    cruise_speed: float = setting(
+        1.5,
+        "m/s",
+        "Desired speed along the path; the robot's speed limit still applies",
+        within=(0.01, 50),
+    )
     unseen_speed: float = setting(
-        0.0, "m/s", "The most at which it enters space that no sensor has shown", within=(0, 50)
+        0.0,
+        "m/s",
+        "Speed limit in space that no sensor has seen; with 0 the robot never enters it",
+        within=(0, 50),
     )
-    approach: float = setting(0.8, "m/s²", "Slowing towards the goal", within=(0.05, 50))
+    approach: float = setting(
+        0.8, "m/s²", "Deceleration when approaching the goal", within=(0.05, 50)
+    )
 
-    radius: float = setting(0.35, "m", "Of the disc or discs that cover the robot", within=(0, 10))
+    radius: float = setting(
+        0.35, "m", "Radius of the disc, or of each disc, that covers the robot", within=(0, 10)
+    )
     footprint: tuple[float, ...] | str = setting(
         (),
         "m",
-        "Their centres on the body; one at its origin if empty. Text is Nav2's polygon",
+        "Centres of the discs on the robot; if empty, one disc at its origin. Text is read as a "
+        "Nav2 footprint polygon",
         rows=8,
         or_text=True,
         live=False,
@@ -63,14 +100,20 @@ class NavigationSettings:
     polygon: tuple[float, ...] = setting(
         (),
         "m",
-        "The body's corners; it replaces the discs",
+        "Corners of the robot's outline, used instead of the discs",
         rows=MOST_CORNERS,
         live=False,
         **_POINTS,
     )
-    margin: float = setting(0.1, "m", "Kept between the body and obstacles", within=(0, 10))
-    horizon: int = setting(32, "", "Steps planned ahead", within=(2, 1000), live=False)
-    step: float = setting(0.1, "s", "Of the plan", within=(0.001, 2), live=False)
+    margin: float = setting(
+        0.1, "m", "Clearance to keep between the robot's outline and obstacles", within=(0, 10)
+    )
+    horizon: int = setting(
+        32, "", "Number of steps in the prediction horizon", within=(2, 1000), live=False
+    )
+    step: float = setting(
+        0.1, "s", "Duration of one step of the horizon", within=(0.001, 2), live=False
+    )
 
     def __post_init__(self) -> None:
         if self.waypoints and not self.goal:
@@ -104,7 +147,7 @@ class NavigationSettings:
     def body(self) -> Body:
         corners = _corners(self.footprint) if isinstance(self.footprint, str) else ()
         if self.polygon and corners:
-            raise InputError("give the body by footprint or by polygon, not by both")
+            raise InputError("set footprint or polygon, not both")
         if corners or self.polygon:
             return Body.of_polygon(np.reshape(corners or self.polygon, (-1, 2)))
         centres = () if isinstance(self.footprint, str) else self.footprint

@@ -34,7 +34,7 @@ class KnownObstacles:
         """Add or replace a detection. With no lifetime it stays until it is forgotten."""
         known = self._detections.get(key)
         if known is None and len(self._detections) >= MOST_OBSTACLES:
-            raise InputError(f"more than {MOST_OBSTACLES} detections: give them a lifetime")
+            raise InputError(f"more than {MOST_OBSTACLES} detections: set their lifetime")
         number = next(self._new_ids) if known is None else known.id
         self._detections[key] = _Detection(
             number, ellipse, now, now + (lifetime or math.inf), namespace

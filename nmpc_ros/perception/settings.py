@@ -16,56 +16,92 @@ _HEIGHT = {"within": (-10, 10)}
 @dataclass(frozen=True)
 class ObstacleSettings:
     avoidance: str = setting(
-        "ellipse", "", "Constraints or potential fields", choices=AVOIDANCE_MODES
+        "ellipse",
+        "",
+        "Whether obstacles are constraints (`ellipse`) or potential fields",
+        choices=AVOIDANCE_MODES,
     )
     ellipses: tuple[float, ...] = setting(
         (),
         "m, rad",
-        "Fixed obstacles at their physical size; a and b are semi-axes",
+        "Fixed obstacles at their physical size; a and b are the semi-axes",
         columns=("x", "y", "a", "b", "yaw"),
         rows=MOST_OBSTACLES,
         within=(-1e7, 1e7),
     )
     sensing_range: float = setting(
-        10.0, "m", "From the robot's centre to an obstacle's edge", within=(0.1, 1000)
+        10.0,
+        "m",
+        "Obstacles whose edge is further from the robot's centre are ignored",
+        within=(0.1, 1000),
     )
     resolution: float = setting(
         0.05,
         "m",
-        "Of the grid. A scenario halves it for a small robot and doubles it for a large one",
+        "Cell size of the grid. Unless it is set, a scenario uses 0.025 for a small robot and 0.1 "
+        "for a large one",
         within=(0.01, 0.5),
         live=False,
     )
     fade_distance: float = setting(
-        10.0, "m", "After driving so far, what it has not seen again is unseen", within=(0.1, 1e6)
+        10.0,
+        "m",
+        "A cell that is not seen again within this much driving becomes unknown",
+        within=(0.1, 1e6),
     )
 
-    scan_topics: str = setting("scan", "", "Lasers, with spaces between the names", live=False)
-    cloud_topics: str = setting("", "", "Point clouds, likewise", live=False)
-    map_topics: str = setting("", "", "Maps and keep-out masks: 65 and up is solid", live=False)
-    costmap_topics: str = setting("", "", "Costmaps: only 100 is solid", live=False)
+    scan_topics: str = setting("scan", "", "LaserScan topics, separated by spaces", live=False)
+    cloud_topics: str = setting("", "", "PointCloud2 topics, separated by spaces", live=False)
+    map_topics: str = setting(
+        "",
+        "",
+        "OccupancyGrid topics of maps and keep-out masks; 65 and above is an obstacle",
+        live=False,
+    )
+    costmap_topics: str = setting(
+        "", "", "OccupancyGrid topics of costmaps; only 100 (lethal) is an obstacle", live=False
+    )
     scan_timeout: float = setting(
-        0.25, "s", "An older scan or cloud stops the robot", within=(0.02, 60)
+        0.25,
+        "s",
+        "The robot stops if a sensor's last scan or cloud is older than this",
+        within=(0.02, 60),
     )
     costmap_timeout: float = setting(
-        5.0, "s", "So does an older costmap; 0 for no limit", within=(0, 3600)
+        5.0,
+        "s",
+        "The robot stops if the last costmap is older than this; 0 for no limit",
+        within=(0, 3600),
     )
-    scan_zero_is_free: bool = setting(False, "", "The laser sends 0 for no return")
+    scan_zero_is_free: bool = setting(
+        False, "", "Set this if the laser reports a range of 0 when a beam hits nothing"
+    )
     scan_memory: float = setting(
-        5.0, "s", "For which `obstacles` shows what is no longer in view", within=(0, 600)
+        5.0,
+        "s",
+        "How long the `obstacles` topic still shows an obstacle that is out of view",
+        within=(0, 600),
     )
     ignore_within: float = setting(
-        0.0, "m", "Nearer returns are the robot's own body", within=(0, 10)
+        0.0,
+        "m",
+        "Returns nearer to the sensor than this are ignored, as the robot's own body",
+        within=(0, 10),
     )
-    min_height: float = setting(0.08, "m", "A cloud's lower points are the floor", **_HEIGHT)
-    max_height: float = setting(1.5, "m", "The robot passes under its higher ones", **_HEIGHT)
-    sensor_frame: str = setting(
-        "", "", "Sensors' frames that tf2 does not know, with spaces between"
+    min_height: float = setting(
+        0.08, "m", "Cloud points below this height are floor, not obstacles", **_HEIGHT
     )
+    max_height: float = setting(
+        1.5,
+        "m",
+        "Cloud points above this height are not obstacles: the robot passes under them",
+        **_HEIGHT,
+    )
+    sensor_frame: str = setting("", "", "Sensor frames that are not in tf2, separated by spaces")
     sensor_pose: tuple[float, ...] = setting(
         (),
         "m, rad",
-        "Each of those on the body; its origin if left out",
+        "Pose on the robot of each frame in `sensor_frame`; the origin if left out",
         rows=8,
         columns=("x", "y", "yaw"),
         within=(-100, 100),
@@ -73,12 +109,14 @@ class ObstacleSettings:
     sensor_pose_3d: tuple[float, ...] = setting(
         (),
         "m, rad",
-        "Instead, where one is raised, tilted or upside down; as a URDF's origin",
+        "Replaces `sensor_pose` for a raised, tilted or inverted sensor; as a URDF origin",
         rows=8,
         columns=("x", "y", "z", "roll", "pitch", "yaw"),
         within=(-100, 100),
     )
-    rate: float = setting(20.0, "Hz", "Of the `obstacles` topic", within=(1, 200), live=False)
+    rate: float = setting(
+        20.0, "Hz", "Publishing rate of the `obstacles` topic", within=(1, 200), live=False
+    )
     frame: str = setting("odom", "", "The frame of odometry and obstacles", live=False)
 
     def __post_init__(self) -> None:
@@ -87,7 +125,7 @@ class ObstacleSettings:
         if self.min_height >= self.max_height:
             raise InputError(f"min_height must be below max_height ({self.max_height:g} m)")
         if self.sensor_pose and self.sensor_pose_3d:
-            raise InputError("give the sensors by sensor_pose or by sensor_pose_3d, not by both")
+            raise InputError("set sensor_pose or sensor_pose_3d, not both")
 
     @property
     def sensors(self) -> dict[str, tuple[float, ...]]:

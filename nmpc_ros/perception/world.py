@@ -75,7 +75,7 @@ class World:
         elif (scan.is_hit & (scan.ranges < self.settings.ignore_within)).all():
             dogs.refuse(source, f"the {kind} holds no valid range")
         elif scan.end - self._history.stamp > OLDEST:
-            dogs.refuse(source, "it cannot be placed, for want of a message on odom")
+            dogs.refuse(source, "no recent message on odom gives the sensor's pose")
         elif dogs.is_news(source, scan.stamp):
             dogs.hear(source, scan.stamp, now)
             sensed.add_scan(source, scan)

@@ -22,10 +22,16 @@ _LAG = {"within": (0.005, 2)}
 
 @dataclass(frozen=True)
 class DriveLimits(Limits):
-    speed: float = setting(1.0, "m/s", "Top speed", within=(0.02, 20))
-    reverse: float = setting(0.4, "m/s", "Top speed backwards; 0 forbids it", within=(0, 20))
-    acceleration: float = setting(1.5, "m/s²", "Change of speed in a plan", **_RATE)
-    min_speed: float = setting(0.0, "m/s", "The motors ignore less", within=(0, 20))
+    speed: float = setting(1.0, "m/s", "Maximum forward speed", within=(0.02, 20))
+    reverse: float = setting(
+        0.4, "m/s", "Maximum reverse speed; 0 forbids reversing", within=(0, 20)
+    )
+    acceleration: float = setting(
+        1.5, "m/s²", "Maximum acceleration and deceleration in normal driving", **_RATE
+    )
+    min_speed: float = setting(
+        0.0, "m/s", "Motor deadband: the slowest speed command that moves the robot", within=(0, 20)
+    )
 
     def __post_init__(self) -> None:
         self._require_above("min_speed", "speed")
@@ -42,9 +48,14 @@ class DriveLimits(Limits):
 
 @dataclass(frozen=True)
 class TurnLimits(DriveLimits):
-    yaw_rate: float = setting(1.5, "rad/s", "Top yaw rate", within=(0.05, 20))
-    yaw_acceleration: float = setting(4.0, "rad/s²", "Change of yaw rate", **_RATE)
-    min_yaw_rate: float = setting(0.0, "rad/s", "The motors ignore less", within=(0, 20))
+    yaw_rate: float = setting(1.5, "rad/s", "Maximum yaw rate", within=(0.05, 20))
+    yaw_acceleration: float = setting(4.0, "rad/s²", "Maximum yaw acceleration", **_RATE)
+    min_yaw_rate: float = setting(
+        0.0,
+        "rad/s",
+        "Motor deadband: the slowest yaw rate command that turns the robot",
+        within=(0, 20),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,7 +64,7 @@ class TurnLimits(DriveLimits):
 
 @dataclass(frozen=True)
 class OmniLimits(TurnLimits):
-    sideways: float = setting(0.5, "m/s", "Top speed sideways", within=(0.02, 20))
+    sideways: float = setting(0.5, "m/s", "Maximum sideways speed", within=(0.02, 20))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,13 +73,13 @@ class OmniLimits(TurnLimits):
 
 @dataclass(frozen=True)
 class SteeringLimits(DriveLimits):
-    steering: float = setting(0.55, "rad", "Steering angle", within=(0.05, 1.4))
-    steering_rate: float = setting(2.0, "rad/s", "Change of steering", **_RATE)
+    steering: float = setting(0.55, "rad", "Maximum steering angle", within=(0.05, 1.4))
+    steering_rate: float = setting(2.0, "rad/s", "Maximum steering rate", **_RATE)
 
 
 @dataclass(frozen=True)
 class DriveTuning(Tuning):
-    lag: float = setting(0.1, "s", "Time constant from a command to the wheels", **_LAG)
+    lag: float = setting(0.1, "s", "Time constant of the wheels' response to a command", **_LAG)
 
 
 @dataclass(frozen=True)
@@ -78,8 +89,13 @@ class CarEstimator(Estimator):
 
 @dataclass(frozen=True)
 class CarTuning(DriveTuning):
-    steering_lag: float = setting(0.1, "s", "Time constant of the steering", **_LAG)
-    wheelbase: float = setting(0.4, "m", "The pose is that of the rear axle", within=(0.05, 10))
+    steering_lag: float = setting(0.1, "s", "Time constant of the steering's response", **_LAG)
+    wheelbase: float = setting(
+        0.4,
+        "m",
+        "Distance between the axles. The robot's pose is that of the rear axle",
+        within=(0.05, 10),
+    )
 
 
 def _model(names: str, lags: str) -> Model:

@@ -28,7 +28,9 @@ class Body:
         starts = corners @ [1, 1j]
         ends = np.roll(starts, -1)
         if len(corners) < 3 or abs((starts.conj() * ends).imag.sum()) < 1e-6:
-            raise InputError("a polygon needs three or more corners, in order round an area")
+            raise InputError(
+                "a polygon needs three or more corners, in order, that enclose an area"
+            )
         sides = [((p[:, None] - starts) * (ends - starts).conj()).imag for p in (starts, ends)]
         straddles = sides[0] * sides[1] < -1e-18
         if (straddles & straddles.T).any():

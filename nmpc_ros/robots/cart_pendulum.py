@@ -37,27 +37,45 @@ _OF_MOBILE_ROBOTS = (
 
 @dataclass(frozen=True)
 class Weights:
-    angle: float = setting(100.0, "1/rad²", "Angle from upright", **_WEIGHT)
-    angle_rate: float = setting(0.1, "s²/rad²", "Its rate", **_WEIGHT)
-    x: float = setting(500.0, "1/m²", "Error in the cart's position", **_WEIGHT)
-    speed: float = setting(0.1, "s²/m²", "The cart's speed", **_WEIGHT)
-    force: float = setting(0.001, "1/N²", "Force", within=(1e-8, 1e4))
-    terminal_angle: float = setting(1000.0, "1/rad²", "At the last stage", **_WEIGHT)
-    terminal_rates: float = setting(10.0, "", "Angle rate and speed at the last stage", **_WEIGHT)
+    angle: float = setting(100.0, "1/rad²", "Weight on the pole's angle from upright", **_WEIGHT)
+    angle_rate: float = setting(0.1, "s²/rad²", "Weight on the pole's angular velocity", **_WEIGHT)
+    x: float = setting(500.0, "1/m²", "Weight on the cart's position error", **_WEIGHT)
+    speed: float = setting(0.1, "s²/m²", "Weight on the cart's speed", **_WEIGHT)
+    force: float = setting(0.001, "1/N²", "Weight on the force", within=(1e-8, 1e4))
+    terminal_angle: float = setting(
+        1000.0, "1/rad²", "Weight on the pole's angle at the end of the horizon", **_WEIGHT
+    )
+    terminal_rates: float = setting(
+        10.0, "", "Weight on both velocities at the end of the horizon", **_WEIGHT
+    )
 
 
 @dataclass(frozen=True)
 class Limits:
-    force: float = setting(500.0, "N", "On the cart", within=(1, 1e4))
-    travel: float = setting(10.0, "m", "Of the cart, each way (soft)", within=(0.05, 1e3))
+    force: float = setting(500.0, "N", "Maximum force on the cart", within=(1, 1e4))
+    travel: float = setting(
+        10.0,
+        "m",
+        "Maximum travel of the cart in each direction (a soft constraint)",
+        within=(0.05, 1e3),
+    )
 
 
 @dataclass(frozen=True)
 class Estimator:
-    position_noise: float = noise_setting(0.002, "m, rad", "Scatter of the joints' positions")
-    speed_noise: float = noise_setting(0.02, "m/s, rad/s", "Scatter of their velocities")
-    model_error: float = setting(1.0, "", "Raise it to trust the joints more", within=(0.01, 100))
-    most_offset: float = offset_setting(10.0, "N", "steady force, as from a sloping rail,")
+    position_noise: float = noise_setting(
+        0.002, "m, rad", "Standard deviation of the measured joint positions"
+    )
+    speed_noise: float = noise_setting(
+        0.02, "m/s, rad/s", "Standard deviation of the measured joint velocities"
+    )
+    model_error: float = setting(
+        1.0,
+        "",
+        "Scales the process noise; raise it to trust the encoders more than the model",
+        within=(0.01, 100),
+    )
+    most_offset: float = offset_setting(10.0, "N", "constant force (as from a sloping rail)")
 
 
 @dataclass(frozen=True)
@@ -86,7 +104,12 @@ class CartPendulum(HoldingRobot):
         "trigger": "odometry",
     }
     variations = {  # noqa: RUF012
-        "goal": {"columns": ("x",), "optional": 0, "unit": "m", "description": "Where to balance"},
+        "goal": {
+            "columns": ("x",),
+            "optional": 0,
+            "unit": "m",
+            "description": "The cart position to balance at",
+        },
         "schedule": {"columns": ("t", "x")},
         **dict.fromkeys(_OF_MOBILE_ROBOTS),
     }

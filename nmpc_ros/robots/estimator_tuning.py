@@ -14,12 +14,19 @@ def noise_setting(default: float, unit: str, description: str) -> Any:
 
 @dataclass(frozen=True)
 class EstimatorTuning:
-    position_noise: float = noise_setting(0.02, "m", "Scatter of the measured position")
-    yaw_noise: float = noise_setting(0.02, "rad", "Scatter of the measured yaw")
-    yaw_rate_noise: float = noise_setting(0.05, "rad/s", "Scatter of the measured yaw rate")
-    model_error: float = setting(1.0, "", "Raise it to trust odometry more", within=(0.01, 100))
+    position_noise: float = noise_setting(0.02, "m", "Standard deviation of the measured position")
+    yaw_noise: float = noise_setting(0.02, "rad", "Standard deviation of the measured yaw")
+    yaw_rate_noise: float = noise_setting(
+        0.05, "rad/s", "Standard deviation of the measured yaw rate"
+    )
+    model_error: float = setting(
+        1.0,
+        "",
+        "Scales the process noise; raise it to trust odometry more than the model",
+        within=(0.01, 100),
+    )
 
 
 def offset_setting(most: float, unit: str, cause: str) -> Any:
-    description = f"The largest {cause} that is learnt and made up for; 0 for none"
+    description = f"Largest {cause} to estimate and compensate for; 0 turns this off"
     return setting(most, unit, description, within=(0, 10 * most))

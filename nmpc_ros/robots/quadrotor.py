@@ -27,31 +27,45 @@ _PROCESS_NOISE = np.array([0.02, 0.2, 0.02, 0.2, 0.02, 0.1, 0.1, 0.1, 0.1])
 
 @dataclass(frozen=True)
 class Weights:
-    x: float = setting(10.0, "1/m²", "Error in x", **_WEIGHT)
-    y: float = setting(2.0, "1/m²", "Error in y", **_WEIGHT)
-    z: float = setting(10.0, "1/m²", "Error in height", **_WEIGHT)
-    velocity: float = setting(1.0, "s²/m²", "Error in velocity", **_WEIGHT)
-    attitude: float = setting(1.0, "1/rad²", "Roll, pitch and error in yaw", **_WEIGHT)
-    thrust: float = setting(1.0, "s⁴/m²", "Thrust other than for hovering", within=(1e-4, 1e4))
-    rates: float = setting(1.0, "s²/rad²", "The three rates", within=(1e-4, 1e4))
+    x: float = setting(10.0, "1/m²", "Weight on error in x", **_WEIGHT)
+    y: float = setting(2.0, "1/m²", "Weight on error in y", **_WEIGHT)
+    z: float = setting(10.0, "1/m²", "Weight on error in height", **_WEIGHT)
+    velocity: float = setting(1.0, "s²/m²", "Weight on velocity error", **_WEIGHT)
+    attitude: float = setting(1.0, "1/rad²", "Weight on roll, pitch and yaw error", **_WEIGHT)
+    thrust: float = setting(
+        1.0, "s⁴/m²", "Weight on deviation from hover thrust", within=(1e-4, 1e4)
+    )
+    rates: float = setting(1.0, "s²/rad²", "Weight on the three rate commands", within=(1e-4, 1e4))
 
 
 @dataclass(frozen=True)
 class Limits:
     thrust: float = setting(
-        11.0, "m/s²", "Thrust over the true mass, whatever the command for it", within=(10, 50)
+        11.0,
+        "m/s²",
+        "Maximum thrust per unit of true mass, after the estimated thrust error",
+        within=(10, 50),
     )
-    rate: float = setting(1.0, "rad/s", "Each of the three rates", within=(0.05, 20))
-    tilt: float = setting(0.7, "rad", "Roll and pitch (soft)", within=(0.05, 1.3))
+    rate: float = setting(
+        1.0, "rad/s", "Limit on each of the three rate commands", within=(0.05, 20)
+    )
+    tilt: float = setting(
+        0.7, "rad", "Maximum roll and pitch (a soft constraint)", within=(0.05, 1.3)
+    )
 
 
 @dataclass(frozen=True)
 class Estimator:
-    position_noise: float = noise_setting(0.02, "m", "Scatter of the measured position")
-    speed_noise: float = noise_setting(0.05, "m/s", "Scatter of the measured velocity")
-    angle_noise: float = noise_setting(0.01, "rad", "Scatter of the measured attitude")
-    model_error: float = setting(1.0, "", "Raise it to trust odometry more", within=(0.01, 100))
-    most_offset: float = offset_setting(4.0, "m/s²", "error in thrust, as from a wrong mass,")
+    position_noise: float = noise_setting(0.02, "m", "Standard deviation of the measured position")
+    speed_noise: float = noise_setting(0.05, "m/s", "Standard deviation of the measured velocity")
+    angle_noise: float = noise_setting(0.01, "rad", "Standard deviation of the measured attitude")
+    model_error: float = setting(
+        1.0,
+        "",
+        "Scales the process noise; raise it to trust odometry more than the model",
+        within=(0.01, 100),
+    )
+    most_offset: float = offset_setting(4.0, "m/s²", "thrust error (as from a wrong mass)")
 
 
 @dataclass(frozen=True)
@@ -82,7 +96,7 @@ class Quadrotor(HoldingRobot):
     variations = {  # noqa: RUF012
         "goal": {
             "columns": ("x", "y", "z", "yaw"),
-            "description": "Where to fly; with no yaw, it keeps its own",
+            "description": "The goal position; without a yaw, the present yaw is kept",
         },
         "schedule": {"columns": ("t", "x", "y", "z")},
         **dict.fromkeys(("waypoints", "stall_time", "footprint", "polygon", "cmd_vel_type")),

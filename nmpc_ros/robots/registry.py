@@ -66,5 +66,5 @@ def find_robot(name: str) -> Robot:
 def find_user_system(name: str) -> UserSystem:
     system = find_system(name)
     if not isinstance(system, UserSystem):
-        raise InputError(f"this needs a Problem, and {name} is none")
+        raise InputError(f"this needs a Problem, and {name} is not one")
     return system

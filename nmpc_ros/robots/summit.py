@@ -24,38 +24,68 @@ _WEIGHT = {"within": (0, 1e4)}
 
 @dataclass(frozen=True)
 class Weights:
-    along: float = setting(0.25, "1/s²", "Lag or lead along the path, in seconds", **_WEIGHT)
-    across: float = setting(0.5, "1/m²", "Distance from the path", **_WEIGHT)
-    heading: float = setting(0.2, "1/rad²", "Yaw off the path's direction", **_WEIGHT)
-    terminal: float = setting(4.0, "", "Factor on those three at the last stage", **_WEIGHT)
-    goal: float = setting(2.0, "1/m²", "Added to `across` near the goal", **_WEIGHT)
-    speed: float = setting(0.7, "", "Speed error, as a share of the cruise speed", **_WEIGHT)
-    steering: float = setting(0.05, "1/rad²", "Steering angle", **_WEIGHT)
-    acceleration: float = setting(0.01, "s⁴/m²", "Change of speed", **_WEIGHT)
-    steering_rate: float = setting(1.0, "s²/rad²", "Change of steering", **_WEIGHT)
+    along: float = setting(
+        0.25,
+        "1/s²",
+        "Weight on error along the path, measured in seconds at the cruise speed",
+        **_WEIGHT,
+    )
+    across: float = setting(0.5, "1/m²", "Weight on cross-track error", **_WEIGHT)
+    heading: float = setting(0.2, "1/rad²", "Weight on heading error", **_WEIGHT)
+    terminal: float = setting(
+        4.0, "", "Multiplies `along`, `across` and `heading` at the end of the horizon", **_WEIGHT
+    )
+    goal: float = setting(
+        2.0, "1/m²", "Extra weight on cross-track error within a metre of the goal", **_WEIGHT
+    )
+    speed: float = setting(
+        0.7, "", "Weight on speed error, relative to the cruise speed", **_WEIGHT
+    )
+    steering: float = setting(0.05, "1/rad²", "Weight on steering angle", **_WEIGHT)
+    acceleration: float = setting(0.01, "s⁴/m²", "Weight on acceleration", **_WEIGHT)
+    steering_rate: float = setting(1.0, "s²/rad²", "Weight on steering rate", **_WEIGHT)
 
 
 @dataclass(frozen=True)
 class Limits:
-    speed: float = setting(summit.MAX_SPEED, "m/s", "Top speed", within=(0.1, 3))
+    speed: float = setting(summit.MAX_SPEED, "m/s", "Maximum forward speed", within=(0.1, 3))
     min_speed: float = setting(
-        summit.MIN_SPEED, "m/s", "Slowest that the motors turn the wheels", within=(0.05, 1)
+        summit.MIN_SPEED,
+        "m/s",
+        "Motor deadband: the slowest speed command that moves the robot",
+        within=(0.05, 1),
     )
     first_speed: float = setting(
-        summit.STARTUP_SPEEDS[0], "m/s", "Most for the first step from rest", within=(0.1, 3)
+        summit.STARTUP_SPEEDS[0], "m/s", "Speed limit in the first step from rest", within=(0.1, 3)
     )
     second_speed: float = setting(
-        summit.STARTUP_SPEEDS[1], "m/s", "Most for the second step from rest", within=(0.1, 3)
+        summit.STARTUP_SPEEDS[1], "m/s", "Speed limit in the second step from rest", within=(0.1, 3)
     )
-    acceleration: float = setting(2.0, "m/s²", "Change of speed in a plan", within=(0.1, 50))
-    braking: float = setting(4.0, "m/s²", "Slowing when the supervisor stops it", within=(0.5, 50))
-    steering: float = setting(summit.MAX_STEERING, "rad", "Steering angle", within=(0.01, 0.15))
-    steering_rate: float = setting(0.4, "rad/s", "Change of steering", within=(0.01, 10))
-    yaw_rate: float = setting(summit.MAX_YAW_RATE, "rad/s", "Yaw rate (soft)", within=(0.05, 5))
+    acceleration: float = setting(
+        2.0, "m/s²", "Maximum acceleration and deceleration in normal driving", within=(0.1, 50)
+    )
+    braking: float = setting(
+        4.0,
+        "m/s²",
+        "Deceleration when the controller brakes: in an emergency, on a cancel or at the goal",
+        within=(0.5, 50),
+    )
+    steering: float = setting(
+        summit.MAX_STEERING, "rad", "Maximum steering angle", within=(0.01, 0.15)
+    )
+    steering_rate: float = setting(0.4, "rad/s", "Maximum steering rate", within=(0.01, 10))
+    yaw_rate: float = setting(
+        summit.MAX_YAW_RATE, "rad/s", "Maximum yaw rate (a soft constraint)", within=(0.05, 5)
+    )
     lateral_acceleration: float = setting(
-        0.0, "m/s²", "In bends (soft); 0 for no limit", within=(0, 100)
+        0.0,
+        "m/s²",
+        "Maximum lateral acceleration (a soft constraint); 0 for no limit",
+        within=(0, 100),
     )
-    slip: float = setting(summit.MAX_SLIP, "rad", "Side slip (soft)", within=(0.01, 1))
+    slip: float = setting(
+        summit.MAX_SLIP, "rad", "Maximum side-slip angle (a soft constraint)", within=(0.01, 1)
+    )
 
     def __post_init__(self) -> None:
         for name in ("speed", "first_speed", "second_speed"):

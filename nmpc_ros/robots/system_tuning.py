@@ -24,8 +24,8 @@ _RULES: dict[str, tuple[str, tuple[float, float] | None]] = {
     "value": ("Value", (-LARGE, LARGE)),
     "lower": ("Lower limit", None),
     "upper": ("Upper limit", None),
-    "l1": ("Cost of a violation", (0, np.inf)),
-    "l2": ("Cost of a violation's square", (0, LARGE)),
+    "l1": ("Linear violation cost", (0, np.inf)),
+    "l2": ("Quadratic violation cost", (0, LARGE)),
 }
 
 
@@ -34,12 +34,17 @@ class Measuring:
     """The controller and the simulator both have these."""
 
     state_topics: str = setting(
-        " ".join(STATE_TOPICS), "", "Where states may come from", words=True, live=False
+        " ".join(STATE_TOPICS),
+        "",
+        "Topics on which states are measured, separated by spaces",
+        words=True,
+        live=False,
     )
     measured: str = setting(
         "",
         "",
-        "The states that must keep coming, in the order of `state`; if empty, all that can",
+        "States that are measured, in their order on the `state` topic; if empty, all that the "
+        "topics can carry",
         words=True,
         live=False,
     )
@@ -61,20 +66,23 @@ def row_names(term: Term) -> tuple[str, ...]:
 def controller_tuning(problem: Problem) -> Any:
     names = problem.model.state_names
     estimator = {
-        "measurement_noise": per_state(names, 1e-3, "Scatter of each measured state"),
+        "measurement_noise": per_state(names, 1e-3, "Standard deviation of each measured state"),
         "process_noise": per_state(
-            names, None, "Each state's drift off the model in a second; 0.1 if measured, else 1"
+            names,
+            None,
+            "Standard deviation of each state's drift from the model in one second. "
+            "Default: 0.1 for a measured state, 1 for the others",
         ),
         **{
             name: setting(
                 (sign * np.inf,) * len(names),
                 "",
-                f"The {word} that each state can physically be",
+                f"Physical {name} bound on each estimated state",
                 columns=names,
                 one_for_all=True,
                 live=False,
             )
-            for name, word, sign in (("lower", "least", -1), ("upper", "most", 1))
+            for name, sign in (("lower", -1), ("upper", 1))
         },
     }
     return tuning_of(
@@ -125,7 +133,7 @@ def _group(term: Term, has_trajectory: bool) -> Any:
         members["trajectory"] = setting(
             (),
             "",
-            f"The {aimed(term)} of {term.name} at each time after the start",
+            f"Time-varying {aimed(term)} of {term.name}; t counts from the start",
             columns=columns,
             rows=MOST_POINTS,
             within=(-LARGE, LARGE),
@@ -142,7 +150,7 @@ def _group(term: Term, has_trajectory: bool) -> Any:
 def _check_room(name: str, group: Any) -> None:
     lower, upper = np.array(getattr(group, "lower", 0)), np.array(getattr(group, "upper", 0))
     if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
-        raise InputError(f"{name}.lower and {name}.upper leave no room between")
+        raise InputError(f"{name}.lower and {name}.upper leave no room between them")
 
 
 def _number_setting(term: Term, key: str) -> Any:

@@ -69,11 +69,11 @@ class UserSystem(ControlledSystem):
             "goal_tolerance": {
                 "unit": "",
                 "within": (0, LARGE),
-                "description": "How near to its references counts as there",
+                "description": "Distance from the references that counts as reached",
             },
             "odometry_timeout": {
                 "within": (0.002, 1e9),
-                "description": "An older measurement of any state brings the safe action",
+                "description": "The safe action applies if any measured state is older than this",
             },
             "delay": {"within": (0, max(2, float(self.times[-1])))},
             "frame": {"description": "The frame of `odom`"},
@@ -148,6 +148,6 @@ def _check(problem: Problem) -> None:
             raise InputError(f"a controller cannot take {feature}: {why}")
     names = Counter((*problem.model.state_names, *problem.model.input_names))
     if twice := [name for name, count in names.items() if count > 1]:
-        raise InputError(f"states and inputs need names of their own: rename {twice[0]}")
+        raise InputError(f"states and inputs need unique names: rename {twice[0]}")
     if taken := [name for name in problem.named if name in _RESERVED]:
-        raise InputError(f"a term may not be named {taken[0]}, whose parameters are taken")
+        raise InputError(f"a term may not be named {taken[0]}, which is a reserved name")

@@ -38,27 +38,41 @@ _MEASURED = {
 
 @dataclass(frozen=True)
 class Weights:
-    along: float = setting(2.0, "1/m²", "Lag or lead along the path", **_WEIGHT)
-    across: float = setting(6.0, "1/m²", "Distance from the path", **_WEIGHT)
-    heading: float = setting(1.5, "1/rad²", "Yaw off the path's direction", **_WEIGHT)
-    terminal: float = setting(4.0, "", "Factor on those three at the last stage", **_WEIGHT)
+    along: float = setting(2.0, "1/m²", "Weight on position error along the path", **_WEIGHT)
+    across: float = setting(6.0, "1/m²", "Weight on cross-track error", **_WEIGHT)
+    heading: float = setting(1.5, "1/rad²", "Weight on heading error", **_WEIGHT)
+    terminal: float = setting(
+        4.0, "", "Multiplies `along`, `across` and `heading` at the end of the horizon", **_WEIGHT
+    )
     inputs: float = setting(
-        0.3, "", "Inputs off those that the path needs, as a share of their limits", **_WEIGHT
+        0.3,
+        "",
+        "Weight on the inputs' deviation from the feedforward, relative to their limits",
+        **_WEIGHT,
     )
     input_rates: float = setting(
-        0.1, "", "Change of inputs, as a share of the rate limits", **_WEIGHT
+        0.1, "", "Weight on the inputs' rates of change, relative to the rate limits", **_WEIGHT
     )
 
 
 @dataclass(frozen=True)
 class Estimator(EstimatorTuning):
-    speed_noise: float = setting(0.05, "m/s", "Scatter of the measured speed", within=(1e-5, 10))
+    speed_noise: float = setting(
+        0.05, "m/s", "Standard deviation of the measured speed", within=(1e-5, 10)
+    )
 
 
 @dataclass(frozen=True)
 class Limits:
-    braking: float = setting(5.0, "m/s²", "Slowing when the supervisor stops it", within=(0.1, 50))
-    lateral_acceleration: float = setting(0.0, "m/s²", "In bends; 0 for no limit", within=(0, 100))
+    braking: float = setting(
+        5.0,
+        "m/s²",
+        "Deceleration when the controller brakes: in an emergency, on a cancel or at the goal",
+        within=(0.1, 50),
+    )
+    lateral_acceleration: float = setting(
+        0.0, "m/s²", "Maximum lateral acceleration; 0 for no limit", within=(0, 100)
+    )
 
 
 @dataclass(frozen=True)

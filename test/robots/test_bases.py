@@ -126,7 +126,7 @@ def test_an_enclosed_robot_says_so_and_resumes_when_a_gap_opens(robot):
     loop.run(until=14)
     assert (loop.controller.mode, loop.controller.reason) == (
         Mode.STALLED,
-        "there is no way through",
+        "no collision-free path was found",
     )
     assert not any(loop.recording.samples[-1].command)
     loop.world.settings = updated(loop.world.settings, {"ellipses": pen(opening=True)})
@@ -196,7 +196,7 @@ def test_a_base_that_does_not_move_is_a_stall_and_the_commands_go_on(monkeypatch
     with monkeypatch.context() as patch:
         patch.setattr(loop.simulator, "send", lambda now, command: None)
         loop.run(until=6)
-    assert (loop.controller.mode, "not moved" in loop.controller.reason) == (Mode.STALLED, True)
+    assert (loop.controller.mode, "no progress" in loop.controller.reason) == (Mode.STALLED, True)
     assert_arrives(loop)
 
 

@@ -16,7 +16,7 @@ _HORIZONS = 5  # that a slow system's run lasts
 @dataclass(frozen=True)
 class RecorderSettings:
     varied: Mapping[str, Any] = variations()
-    duration: float = setting(30.0, "s", "A run ends here at the latest", within=(0.1, 3600))
+    duration: float = setting(30.0, "s", "Maximum duration of a run", within=(0.1, 3600))
 
 
 def recorder_defaults(robot: str) -> RecorderSettings:

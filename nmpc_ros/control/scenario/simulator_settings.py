@@ -25,19 +25,27 @@ _NOISE = {"within": (0, 10)}
 
 @dataclass(frozen=True)
 class Noise:
-    position: float = setting(0.0, "m", "Standard deviation on position", **_NOISE)
-    yaw: float = setting(0.0, "rad", "Standard deviation on yaw and other angles", **_NOISE)
-    yaw_rate: float = setting(0.0, "rad/s", "Standard deviation on yaw rate", **_NOISE)
-    range: float = setting(0.0, "m", "Standard deviation on the laser's ranges", **_NOISE)
+    position: float = setting(0.0, "m", "Standard deviation of position noise", **_NOISE)
+    yaw: float = setting(
+        0.0, "rad", "Standard deviation of noise on yaw and other angles", **_NOISE
+    )
+    yaw_rate: float = setting(0.0, "rad/s", "Standard deviation of yaw rate noise", **_NOISE)
+    range: float = setting(0.0, "m", "Standard deviation of laser range noise", **_NOISE)
 
 
 @dataclass(frozen=True)
 class Laser:
-    beams: int = setting(0, "", "0 for no laser", within=(0, MOST_RANGES), live=False)
-    field: float = setting(math.tau, "rad", "Of view, about straight ahead", within=(0.1, math.tau))
-    reach: float = setting(8.0, "m", "The greatest range", within=(0.1, 1000))
-    rate: float = setting(10.0, "Hz", "Of `scan`", within=(1, 100), live=False)
-    sweeps: bool = setting(False, "", "Its beams are spread over the period", live=False)
+    beams: int = setting(
+        0, "", "Number of laser beams; 0 for no laser", within=(0, MOST_RANGES), live=False
+    )
+    field: float = setting(
+        math.tau, "rad", "Field of view, centred straight ahead", within=(0.1, math.tau)
+    )
+    reach: float = setting(8.0, "m", "Maximum range of the laser", within=(0.1, 1000))
+    rate: float = setting(10.0, "Hz", "Publishing rate of `scan`", within=(1, 100), live=False)
+    sweeps: bool = setting(
+        False, "", "Spread the beams over the scan period, as a spinning lidar does", live=False
+    )
 
     @property
     def angles(self) -> tuple[float, float]:
@@ -48,35 +56,46 @@ class Laser:
 @dataclass(frozen=True)
 class SimulatorSettings:
     varied: Mapping[str, Any] = variations()
-    robot: str = setting("summit", "", "The plant", live=False)
+    robot: str = setting("summit", "", "The robot to simulate", live=False)
     start: tuple[float, ...] = setting(
         (),
         "m, rad",
-        "The first pose; the origin if empty",
+        "Initial pose; the origin if empty",
         columns=("x", "y", "yaw"),
         within=(-1e7, 1e7),
         live=False,
     )
-    delay: float = setting(0.0, "s", "From a command's arrival until it acts", within=(0, 2))
-    lag: float = setting(0.1, "s", "Of a wheeled base's actuators", within=(0, 2), live=False)
-    wheelbase: float = setting(0.4, "m", "Of `ackermann`", within=(0.05, 10), live=False)
-    steering_offset: float = setting(0.0, "rad", "Added to a car's steering", within=(-0.5, 0.5))
+    delay: float = setting(
+        0.0, "s", "Latency from receiving a command until it takes effect", within=(0, 2)
+    )
+    lag: float = setting(
+        0.1, "s", "Time constant of a wheeled base's actuators", within=(0, 2), live=False
+    )
+    wheelbase: float = setting(
+        0.4, "m", "Wheelbase of the `ackermann` robot", within=(0.05, 10), live=False
+    )
+    steering_offset: float = setting(
+        0.0, "rad", "Bias added to a car's steering angle", within=(-0.5, 0.5)
+    )
     mass_factor: float = setting(
-        1.0, "", "On the mass of a robot that has a URDF", within=(0.1, 10), live=False
+        1.0, "", "Scales the mass of a robot that has a URDF", within=(0.1, 10), live=False
     )
     floor: float = setting(
-        0.0, "m", "Its height, in MuJoCo and Gazebo", within=(-100, 100), live=False
+        0.0, "m", "Height of the floor in MuJoCo and Gazebo", within=(-100, 100), live=False
     )
     pace: float = setting(
         1.0,
         "",
-        "Of simulated time, with `use_sim_time`. In Gazebo, less on under six cores",
+        "Real-time factor with `use_sim_time`. Gazebo runs slower on fewer than six cores",
         within=(0.01, 100),
         live=False,
     )
     noise: Noise = Noise()
     drift: float = setting(
-        0.0, "", "The share by which odometry overstates distance and turn", within=(-0.5, 0.5)
+        0.0,
+        "",
+        "Fraction by which odometry overestimates distance and rotation",
+        within=(-0.5, 0.5),
     )
     laser: Laser = Laser()
     map: str = setting(
@@ -85,7 +104,7 @@ class SimulatorSettings:
     things: tuple[float, ...] = setting(
         (),
         "m, rad, m/s",
-        "Ellipses that only the laser can tell of",
+        "Elliptical obstacles that the controller learns of only through the laser",
         columns=("x", "y", "a", "b", "yaw", "vx", "vy"),
         rows=MOST_OBSTACLES,
         within=(-1e7, 1e7),
@@ -93,25 +112,30 @@ class SimulatorSettings:
     walkers: tuple[float, ...] = setting(
         (),
         "m, m/s",
-        "People who walk to and fro, and do not see the robot",
+        "People who walk back and forth between two points, ignoring the robot",
         columns=Walker._fields,
         rows=100,
         within=(-1e7, 1e7),
         live=False,
     )
-    seed: int = setting(0, "", "Of the noise", within=(0, 1e9), live=False)
+    seed: int = setting(0, "", "Random seed of the noise", within=(0, 1e9), live=False)
     command_timeout: float = setting(
-        0.5, "s", "Then the robot's own safe action", within=(0.01, 60)
+        0.5,
+        "s",
+        "Without a command for this long, the robot takes its own safe action",
+        within=(0.01, 60),
     )
-    rate: float = setting(50.0, "Hz", "Of odometry", within=(1, 1000), live=False)
-    frame: str = setting("odom", "", "Of odometry", live=False)
+    rate: float = setting(50.0, "Hz", "Publishing rate of odometry", within=(1, 1000), live=False)
+    frame: str = setting("odom", "", "The frame of odometry", live=False)
 
     def __post_init__(self) -> None:
         for number, ellipse in enumerate(self.ellipses, start=1):
             check_ellipse(ellipse, f"ellipse {number} of things")
         for number, walker in enumerate(self.people, start=1):
             if walker.speed < 0 or walker.radius < 1e-6:
-                raise InputError(f"walker {number} needs a positive radius and no negative speed")
+                raise InputError(
+                    f"walker {number} needs a positive radius and a speed of 0 or more"
+                )
 
     @cached_property
     def ellipses(self) -> list[Ellipse]:
@@ -138,7 +162,10 @@ _PARTICULARS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "cart_pendulum": (
         {"rate": 100.0, "command_timeout": 0.1, "floor": -0.7},
         {
-            "start": {"columns": ("x", "angle"), "description": "Hanging at 0 if empty"},
+            "start": {
+                "columns": ("x", "angle"),
+                "description": "Initial state; if empty, hanging at x = 0",
+            },
             **_OF_BASES,
             **dict.fromkeys(("laser", "map", "things", "walkers")),
         },
@@ -157,7 +184,9 @@ def simulator_defaults(given: Mapping[str, object]) -> SimulatorSettings:
 def _of_system(robot: str, system: UserSystem) -> SystemSimulatorSettings:
     """Its plant has the model's named parameters for itself, so that they can differ."""
     problem, model = system.problem, system.model
-    noise = {"states": per_state(model.state_names, 0.0, "Standard deviation on each state")}
+    noise = {
+        "states": per_state(model.state_names, 0.0, "Standard deviation of each state's noise")
+    }
     physics = ca.vertcat(model.dynamics, model.equations)
     own = [p for p in problem.parameters if p.name and ca.depends_on(physics, p.expression)]
     tuning = tuning_of(problem, {"noise": noise}, own)
@@ -169,11 +198,14 @@ def _of_system(robot: str, system: UserSystem) -> SystemSimulatorSettings:
             "columns": model.state_names,
             "unit": "",
             "within": (-LARGE, LARGE),
-            "description": "The first state; the problem's own if empty",
+            "description": "Initial state; the problem's own if empty",
         },
         "delay": system.variations["delay"],
-        "rate": {"within": (1e-9, 1e5), "description": "Of measurements"},
-        "command_timeout": {"within": (0.002, 1e9), "description": "Then the safe action"},
+        "rate": {"within": (1e-9, 1e5), "description": "Publishing rate of measurements"},
+        "command_timeout": {
+            "within": (0.002, 1e9),
+            "description": "Without a command for this long, the safe action applies",
+        },
     }
     samples = 1 if model.discrete else min(math.ceil(50 * problem.step - 1e-9), 5)
     return SystemSimulatorSettings(

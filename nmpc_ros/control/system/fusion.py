@@ -71,7 +71,7 @@ class Fusion(Checkpointed):
             return staleness(" or ".join(system.wiring.topics), math.inf, timeout)
         if len(missing := self._measured[np.isinf(stamps)]):
             names = ", ".join(system.model.state_names[index] for index in missing)
-            return f"{NOTHING} for {names}: if no sensor gives that, leave it out of `measured`"
+            return f"{NOTHING} for {names}: if no sensor measures it, remove it from `measured`"
         oldest = self._measured[stamps.argmin()]
         doubt = staleness(self._topics[oldest], now - stamps.min(), timeout)
         if not doubt and not now - self._estimator.stamp <= timeout:

@@ -76,9 +76,9 @@ def test_nav2s_spelling_of_a_footprint_is_the_same_polygon():
         ({"footprint": "[[0.3, 0.2], [0.3]]"}, r"must be like '\[\[x, y\]"),
         ({"footprint": "square"}, r"must be like '\[\[x, y\]"),
         ({"polygon": [0, 0, 1, 0]}, "three or more corners"),
-        ({"polygon": [0, 0, 1, 1, 2, 2]}, "round an area"),
+        ({"polygon": [0, 0, 1, 1, 2, 2]}, "enclose an area"),
         ({"polygon": [0, 0, 2, 1, 2, 0, 0, 2]}, "edges cross"),
-        ({"polygon": [0, 0, 1, 0, 0, 1], "footprint": "[[0, 0], [1, 0], [0, 1]]"}, "not by both"),
+        ({"polygon": [0, 0, 1, 0, 0, 1], "footprint": "[[0, 0], [1, 0], [0, 1]]"}, "not both"),
         ({"limits.min_speed": 0.5}, "limits.reverse .* must not be below limits.min_speed"),
     ],
 )
@@ -113,4 +113,4 @@ def test_it_stays_outside_a_door_that_is_narrower_than_its_margin_allows(known_b
     path, lasers = np.linspace(1j * aside, 4 - 1j * aside, 9), [Laser()] * (known_by == "laser")
     trip = drive(ROUND.pilot(ellipses=walls), ROUND, 9, path, yard, lasers, start=(1j * aside, 0.0))
     assert trip.gaps.min() > 0.06
-    assert (trip.states[-1], trip.reasons[-1]) == ("stalled", "there is no way through")
+    assert (trip.states[-1], trip.reasons[-1]) == ("stalled", "no collision-free path was found")

@@ -55,7 +55,7 @@ def test_a_laser_that_shows_nothing_free_keeps_it_standing_and_says_so():
     trip = drive(ROUND.pilot(), ROUND, 15, 5, Yard(posts=[(-2, 0.3)]), [Laser(nothing=0.0)])
     assert trip.length < 0.2
     assert trip.states[-1] == "stalled"
-    assert "no sensor has shown" in trip.reasons[trip.states == "stalled"][0]
+    assert "no sensor has seen" in trip.reasons[trip.states == "stalled"][0]
 
 
 def test_with_a_narrow_view_it_looks_about_and_then_drives():

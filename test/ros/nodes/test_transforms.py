@@ -205,4 +205,4 @@ def test_a_map_that_stands_on_its_edge_and_two_kinds_of_sensor_pose_are_refused(
     message = grid_message(Occupancy(np.zeros((2, 2), np.int8), 0.5), "sensor", 0)
     bench.publisher(OccupancyGrid, "map", LATCHED).publish(message)
     bench.until(lambda: "tilted by 90°" in bench.status("obstacle_node")["message"])
-    assert "not by both" in bench.set("sensor_pose", [0.0] * 3, "obstacle_node").reason
+    assert "not both" in bench.set("sensor_pose", [0.0] * 3, "obstacle_node").reason

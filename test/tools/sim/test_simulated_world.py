@@ -116,7 +116,7 @@ def test_without_drift_odometry_is_the_truth_and_the_seeds_noise():
     ("changes", "cause"),
     [
         ({"walkers": [0, 0, 1, 1, 1, 0]}, "walker 1 needs a positive radius"),
-        ({"walkers": [0, 0, 1, 1, -1, 1]}, "no negative speed"),
+        ({"walkers": [0, 0, 1, 1, -1, 1]}, "a speed of 0 or more"),
         ({"engine": "mujoco", "walkers": [0, 0, 1, 1, 1, 1]}, "mujoco has no walkers"),
         ({"engine": "mujoco", "map": "any.yaml"}, "mujoco has no map"),
     ],
