@@ -7,10 +7,12 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -57,34 +59,34 @@ def _measured(bag: Path, words: list[str]) -> tuple[float, float]:
 
 
 def _write(path: Path, seconds: int) -> None:
-    """Laps among posts, with 2,000 beams at 20 Hz."""
+    from nmpc_ros.io.flight.archive import write_mcap
+
+    with path.open("wb") as file:
+        write_mcap(file, _laps(seconds))
+
+
+def _laps(seconds: int) -> Iterator[tuple[float, Any]]:
+    """The messages of laps among posts, with 2,000 beams at 20 Hz."""
     from nmpc_ros.control.scenario.load import load_scenario
-    from nmpc_ros.io.flight.mcap import McapWriter
     from nmpc_ros.io.flight.topics import Shown
-    from nmpc_ros.io.messages.definitions import definition_of
     from nmpc_ros.io.messages.transform import Transform
     from nmpc_ros.tools.sim.simulator import Simulator
 
     world = {"robot": "diff_drive", "things": _POSTS, "laser.beams": 2000, "delay": 0.1}
     plant = Simulator(load_scenario("robot", world | {"noise.yaw_rate": 0.02}).simulator, 0.0)
-    shown, (first, increment) = Shown(plant.system, "odom"), plant.settings.laser.angles
+    topics, (first, increment) = Shown(plant.system, "odom"), plant.settings.laser.angles
     fan = {"angle_min": first, "angle_max": -first, "angle_increment": increment, "scan_time": 0}
-    with path.open("wb") as file:
-        writer = McapWriter(file, "benchmarks")
-        for cycle in range(1, 20 * seconds):
-            now, speed = cycle / 20, 0.2 + 0.2 * (cycle // 25 * 7 % 4)
-            truth, command = plant.advance(now), [speed, speed / 1.5]
-            plant.send(now, command)
-            stamp = SimpleNamespace(sec=cycle // 20, nanosec=cycle % 20 * 50_000_000)
-            scan = SimpleNamespace(header=SimpleNamespace(stamp=stamp), time_increment=0, **fan)
-            scan.range_min, scan.range_max, scan.ranges = 0, 8, np.array(plant.scan(truth).ranges)
-            for event in (
-                ("measurement", plant.sense(truth)),
-                ("laser", ("scan", scan, Transform())),
-                ("cycle", (now, command, "", "")),
-            ):
-                for topic, kind, data in shown.event(now, *event):
-                    if topic not in writer.counts:
-                        writer.add_topic(topic, kind, definition_of(kind), {})
-                    writer.add(topic, round(1e9 * now), data)
-        writer.finish()
+    for cycle in range(1, 20 * seconds):
+        now, speed = cycle / 20, 0.2 + 0.2 * (cycle // 25 * 7 % 4)
+        truth, command = plant.advance(now), [speed, speed / 1.5]
+        plant.send(now, command)
+        stamp = SimpleNamespace(sec=cycle // 20, nanosec=cycle % 20 * 50_000_000)
+        scan = SimpleNamespace(header=SimpleNamespace(stamp=stamp), time_increment=0, **fan)
+        scan.range_min, scan.range_max, scan.ranges = 0, 8, np.array(plant.scan(truth).ranges)
+        for event in (
+            ("measurement", plant.sense(truth)),
+            ("laser", ("scan", scan, Transform())),
+            ("cycle", (now, command, "", "")),
+        ):
+            for message in topics.event(now, *event):
+                yield now, message

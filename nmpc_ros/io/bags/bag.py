@@ -12,13 +12,13 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mcap.writer import MCAP0_MAGIC
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.bags import salvage
 from nmpc_ros.io.bags.salvage import ROS1_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC, Raw
-from nmpc_ros.io.flight.mcap import MAGIC
 from nmpc_ros.io.messages.definitions import fields_of
 
 _NAMES = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?")
@@ -78,7 +78,7 @@ class Bag(ExitStack):
             if _start_of(path).startswith(ZSTD_MAGIC):
                 salvage.unpack_file(path, plain := self._scratch(path.stem))
             start = _start_of(plain)
-            if not start.startswith((MAGIC, SQLITE_MAGIC, ROS1_MAGIC)):
+            if not start.startswith((MCAP0_MAGIC, SQLITE_MAGIC, ROS1_MAGIC)):
                 if is_last and not any(start):
                     _log.warning("%s is empty, as after a power loss", path)
                     return None

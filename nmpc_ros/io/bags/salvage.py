@@ -15,8 +15,10 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from lz4.frame import LZ4FrameDecompressor
-
-from nmpc_ros.io.flight.mcap import MAGIC, Op
+from mcap.data_stream import ReadDataStream
+from mcap.opcode import Opcode
+from mcap.records import Channel, Message, Schema
+from mcap.writer import MCAP0_MAGIC
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -71,23 +73,27 @@ def salvage_mcap(path: Path) -> Iterator[Raw]:
     kinds: dict[int, str] = {}
     channels: dict[int, tuple[str, str]] = {}
     with _Written(path) as file:
-        file.seek(len(MAGIC))
+        file.seek(len(MCAP0_MAGIC))
         for op, body in _mcap_records(file):
-            number = int.from_bytes(body[:2], "little")
-            if op == Op.SCHEMA:
-                kinds[number] = _sized(BytesIO(body[2:])).decode()
-            elif op == Op.CHANNEL:
-                kind = kinds.get(int.from_bytes(body[2:4], "little"), "")
-                channels[number] = _sized(BytesIO(body[4:])).decode(), kind
-            elif op == Op.MESSAGE and number in channels:
-                yield Raw(*channels[number], struct.unpack_from("<Q", body, 6)[0], body[22:])
+            stream = ReadDataStream(BytesIO(body))
+            if op == Opcode.SCHEMA:
+                schema = Schema.read(stream)
+                kinds[schema.id] = schema.name
+            elif op == Opcode.CHANNEL:
+                channel = Channel.read(stream)
+                channels[channel.id] = channel.topic, kinds.get(channel.schema_id, "")
+            elif op == Opcode.MESSAGE:
+                message = Message.read(stream, len(body))
+                if message.channel_id in channels:
+                    yield Raw(*channels[message.channel_id], message.log_time, message.data)
 
 
 def _mcap_records(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
-    while len(heading := file.read(9)) == 9 and heading[0] != Op.FOOTER:
+    """mcap's StreamReader would drop all of the chunk that was cut, often a megabyte."""
+    while len(heading := file.read(9)) == 9 and heading[0] != Opcode.FOOTER:
         op, size = struct.unpack("<BQ", heading)
         body = file.read(min(size, _LARGEST))
-        if op == Op.CHUNK and len(body) > 48:
+        if op == Opcode.CHUNK and len(body) > 48:
             rest, (check,) = BytesIO(body[28:]), struct.unpack_from("<I", body, 24)
             inside = _unpacked(_sized(rest), rest.read()[8:])
             if len(body) == size and check and zlib.crc32(inside) != check:

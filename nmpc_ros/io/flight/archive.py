@@ -1,4 +1,4 @@
-"""Flight recordings on disk: a bag's folder for each, and the oldest removed beyond a cap."""
+"""Flight recordings on disk: one rosbag2 folder each. The oldest go when space runs out."""
 
 from __future__ import annotations
 
@@ -6,27 +6,31 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import yaml
 
+# Imported at start-up: in the writer's thread, the import would hold the GIL for milliseconds.
+from mcap.writer import CompressionType, Writer
+
 from nmpc_ros import __version__
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.io.flight.mcap import McapWriter
-from nmpc_ros.io.flight.topics import Flight
+from nmpc_ros.io.flight.topics import Flight, Message
 from nmpc_ros.io.messages.definitions import definition_of
 
 _FILE, _METADATA = "flight_0.mcap", "metadata.yaml"
+_CHUNK_BYTES = 1 << 18
 _NAME = re.compile(r"flight-\d{8}-\d{6}-[\w.-]+")
-_FOR_EVER = "{sec: 9223372036, nsec: 854775807}"
+_INFINITE = "{sec: 9223372036, nsec: 854775807}"
 # Reliable and transient local, in the form that every distribution reads.
 _LATCHED = (
-    f"- {{history: 1, depth: 1, reliability: 1, durability: 1, deadline: {_FOR_EVER}, "
-    f"lifespan: {_FOR_EVER}, liveliness: 1, liveliness_lease_duration: {_FOR_EVER}, "
+    f"- {{history: 1, depth: 1, reliability: 1, durability: 1, deadline: {_INFINITE}, "
+    f"lifespan: {_INFINITE}, liveliness: 1, liveliness_lease_duration: {_INFINITE}, "
     "avoid_ros_namespace_conventions: false}"
 )
 
@@ -49,65 +53,75 @@ def new_bag(archive: Path, label: str) -> Path:
     return bag
 
 
-def write_bag(
-    bag: Path, flight: Flight, cap: float, rest: Callable[[], None] = lambda: None
-) -> None:
-    """`cap` is in bytes, for all the bags beside it. It calls `rest` after each message."""
-    kinds: dict[str, str] = {}
+def write_bag(bag: Path, flight: Flight, cap: float, pause: Callable[[], None]) -> None:
+    """`cap` limits the bytes of all bags in the same folder. `pause` runs after each message."""
     try:
         with (bag / _FILE).open("wb") as file:
-            writer = McapWriter(file, f"nmpc_ros {__version__}")
-            for now, (topic, kind, data) in flight.messages():
-                if topic not in kinds:
-                    kinds[topic], notes = kind, {"offered_qos_profiles": _quality(topic)}
-                    writer.add_topic(topic, kind, definition_of(kind), notes)
-                writer.add(topic, max(round(1e9 * now), 0), data)
-                rest()
-            writer.finish()
+            metadata = write_mcap(file, flight.messages(), pause)
             file.flush()
-            os.fsync(file.fileno())  # a fault is often followed by the main switch
-        (bag / _METADATA).write_text(yaml.safe_dump(_metadata(writer, kinds)), "utf-8")
+            os.fsync(file.fileno())  # after a fault, the robot is often switched off
+        (bag / _METADATA).write_text(yaml.safe_dump(metadata), "utf-8")
     except OSError as error:
         shutil.rmtree(bag, ignore_errors=True)
         raise InputError(f"cannot write {bag}: {error.strerror}") from None
     _prune(bag, cap)
 
 
-def _quality(topic: str) -> str:
-    return _LATCHED if topic == "/tf_static" else ""
+def write_mcap(
+    file: BinaryIO,
+    messages: Iterable[tuple[float, Message]],
+    pause: Callable[[], None] = lambda: None,
+) -> dict[str, Any]:
+    """Write messages that are in order of time. Returns the content of metadata.yaml."""
+    writer = Writer(file, _CHUNK_BYTES, CompressionType.NONE)
+    writer.start("ros2", f"nmpc_ros {__version__}")
+    schemas: dict[str, int] = {}
+    channels: dict[str, int] = {}
+    counts: Counter[tuple[str, str]] = Counter()  # by topic and type
+    start = stamp = 0
+    for now, (topic, kind, data) in messages:
+        if kind not in schemas:
+            schemas[kind] = writer.register_schema(kind, "ros2msg", definition_of(kind).encode())
+        if topic not in channels:
+            channels[topic] = writer.register_channel(topic, "cdr", schemas[kind], _qos(topic))
+        stamp = max(round(1e9 * now), 0)
+        start = start if counts else stamp
+        writer.add_message(channels[topic], stamp, data, stamp, counts[topic, kind])
+        counts[topic, kind] += 1
+        pause()
+    writer.finish()  # type: ignore[no-untyped-call]
+    return _metadata(counts, start, stamp)
 
 
-def _metadata(writer: McapWriter, kinds: dict[str, str]) -> dict[str, Any]:
-    span = {
-        "starting_time": {"nanoseconds_since_epoch": writer.start},
-        "duration": {"nanoseconds": writer.end - writer.start},
-        "message_count": writer.counts.total(),
-    }
+def _qos(topic: str) -> dict[str, str]:
+    return {"offered_qos_profiles": _LATCHED if topic == "/tf_static" else ""}
+
+
+def _metadata(counts: Counter[tuple[str, str]], start: int, end: int) -> dict[str, Any]:
     topics = [
         {
-            "message_count": writer.counts[topic],
-            "topic_metadata": {
-                "name": topic,
-                "type": kind,
-                "serialization_format": "cdr",
-                "offered_qos_profiles": _quality(topic),
-            },
+            "message_count": number,
+            "topic_metadata": {"name": topic, "type": kind, "serialization_format": "cdr"}
+            | _qos(topic),
         }
-        for topic, kind in kinds.items()
+        for (topic, kind), number in counts.items()
     ]
     information = {
         "version": 4,  # every later distribution reads it
         "storage_identifier": "mcap",
         "relative_file_paths": [_FILE],
+        "starting_time": {"nanoseconds_since_epoch": start},
+        "duration": {"nanoseconds": end - start},
+        "message_count": counts.total(),
         "topics_with_message_count": topics,
         "compression_format": "",
         "compression_mode": "",
     }
-    return {"rosbag2_bagfile_information": information | span}
+    return {"rosbag2_bagfile_information": information}
 
 
 def _prune(newest: Path, cap: float) -> None:
-    """Only our own files go, so a bag that has been renamed stays. So does the newest."""
+    """Delete the oldest recordings beyond `cap`, but never the newest or a renamed one."""
     bags = []
     for bag in newest.parent.iterdir():
         with suppress(OSError):

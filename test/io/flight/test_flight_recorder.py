@@ -11,6 +11,7 @@ from support import closed_loop
 
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.declare import updated
+from nmpc_ros.io.bags.bag import Bag
 from nmpc_ros.io.flight import ring_buffer
 from nmpc_ros.io.flight.grids import GridChange
 from nmpc_ros.perception.ellipse import Ellipse, Obstacle
@@ -32,7 +33,7 @@ def test_a_bag_holds_the_last_seconds_for_the_reference_reader_and_rosbags(tmp_p
     with (bag / "flight_0.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True)
         statistics = reader.get_summary().statistics
-        late = list(reader.iter_messages(["/cmd_vel"], start_time=8 * 10**9))  # by the index
+        late = list(reader.iter_messages(["/cmd_vel"], starting_at=8 * 10**9))  # by the index
     assert statistics.message_end_time == 9 * 10**9
     assert 2 * 10**9 <= statistics.message_start_time <= 5 * 10**9
     assert len(late) == 21
@@ -48,6 +49,20 @@ def test_a_bag_holds_the_last_seconds_for_the_reference_reader_and_rosbags(tmp_p
     assert (last["/grid"].data >= 65).any()
     assert len(last["/grid"].data) == last["/grid"].info.width * last["/grid"].info.height
     assert last["/reference"].poses[-1].pose.position.x == loop.controller.settings.goal[0]
+
+
+def test_a_truncated_recording_keeps_its_first_messages(tmp_path):
+    loop, recorder = doorway(tmp_path)
+    loop.run(until=3)
+    file = saved(recorder) / "flight_0.mcap"
+
+    def events():
+        with Bag(str(file)) as bag:
+            return [entry.message.data for entry in bag.entries({"/flight"})]
+
+    whole, data = events(), file.read_bytes()
+    file.write_bytes(data[: data.index(whole[40].encode()) + 10])
+    assert events() == whole[:40]
 
 
 def test_a_fault_is_saved_once_with_its_aftermath_and_a_second_is_not_lost(tmp_path):
