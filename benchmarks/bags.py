@@ -68,13 +68,13 @@ def _write(path: Path, seconds: int) -> None:
 def _laps(seconds: int) -> Iterator[tuple[float, Any]]:
     """The messages of laps among posts, with 2,000 beams at 20 Hz."""
     from nmpc_ros.control.scenario.load import load_scenario
-    from nmpc_ros.io.flight.topics import Shown
+    from nmpc_ros.io.flight.topics import StandardTopics
     from nmpc_ros.io.messages.transform import Transform
     from nmpc_ros.tools.sim.simulator import Simulator
 
     world = {"robot": "diff_drive", "things": _POSTS, "laser.beams": 2000, "delay": 0.1}
     plant = Simulator(load_scenario("robot", world | {"noise.yaw_rate": 0.02}).simulator, 0.0)
-    topics, (first, increment) = Shown(plant.system, "odom"), plant.settings.laser.angles
+    topics, (first, increment) = StandardTopics(plant.system, "odom"), plant.settings.laser.angles
     fan = {"angle_min": first, "angle_max": -first, "angle_increment": increment, "scan_time": 0}
     for cycle in range(1, 20 * seconds):
         now, speed = cycle / 20, 0.2 + 0.2 * (cycle // 25 * 7 % 4)

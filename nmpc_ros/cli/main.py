@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import argparse
 import logging
 import os
 import signal
 import sys
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from nmpc_ros import __version__
-from nmpc_ros.cli.assignments import add_assignments, add_files
-from nmpc_ros.cli.workbench import add_commands
 from nmpc_ros.core.errors import InputError
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(
         prog="nmpc",
         description="Real-time nonlinear model predictive control for ROS 2.",
         epilog="Exit status: 0 done, 1 goal missed or not converged, 2 bad input.",
@@ -34,7 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument("--solver", help="default: the scenario's")
     simulate.add_argument("--qp", help="default: the scenario's")
     simulate.add_argument("--sim", default="builtin", help="builtin (the default) or mujoco")
-    add_assignments(simulate, "a parameter, for every node that has it, or NODE.KEY for one")
+    _add_assignments(simulate, "a parameter, for every node that has it, or NODE.KEY for one")
     simulate.add_argument("--out", default="", metavar="DIR", help="default: a new one in runs/")
     simulate.add_argument("--json", action="store_true", help="print summary.json")
 
@@ -48,26 +48,130 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--lifted", action="store_true", help="lift an implicit integrator")
     solve.add_argument("--horizon", type=int, metavar="N", help="default: the problem's")
     solve.add_argument("--x0", metavar="A,B,C", help="the initial state; write --x0=-1,0")
-    add_assignments(solve, "a solver option")
+    _add_assignments(solve, "a solver option")
     solve.add_argument("--closed-loop", action="store_true", help="run the case's closed loop")
     solve.add_argument("--out", metavar="DIR", help="write trajectory.csv, summary.json and a plot")
     solve.add_argument("--json", action="store_true", help="print the result as JSON")
 
     ahead = commands.add_parser("compile", help="fill the cache, so that no start compiles")
     ahead.add_argument("scenario", metavar="SCENARIO|FILE.yaml", help="ours, or a Nav2 file")
-    add_files(ahead, "MORE.yaml", "our parameters")
-    add_assignments(ahead)
+    _add_files(ahead, "MORE.yaml", "our parameters")
+    _add_assignments(ahead)
     ahead.add_argument("--namespace", help="the robot's, if the files have sections for several")
 
     nav2 = commands.add_parser("nav2", help="show what would be taken from a Nav2 parameter file")
     nav2.add_argument("file", type=Path, metavar="FILE.yaml")
-    add_files(nav2, "MORE.yaml", "our parameters")
+    _add_files(nav2, "MORE.yaml", "our parameters")
     nav2.add_argument("--namespace", default="", help="the robot's, if the file has several")
     nav2.add_argument("--json", action="store_true", help="print all parameters, and the notes")
 
-    add_commands(commands)
+    _add_tuning_commands(commands)
     commands.add_parser("list", help="show the scenarios, robots, cases and solvers")
     return parser
+
+
+def _add_tuning_commands(commands: Any) -> None:
+    """The commands that lead from a bag to a tuned robot."""
+    count, seconds = _within(int, 1, 1e7), _within(float, 0, 1e9)
+    identify = commands.add_parser("identify", help="find a robot's parameters from a drive")
+    _add_bag(identify)
+    identify.add_argument("--robot", required=True, help="diff_drive, omni, ackermann or summit")
+    identify.add_argument("--check", metavar="BAG", help="another drive, for the fit to predict")
+    _add_common(identify)
+
+    replay = commands.add_parser("replay", help="run the controller on a bag's inputs")
+    _add_bag(replay)
+    _add_files(replay, "FILE.yaml")
+    replay.add_argument(
+        "--scan", action="append", default=[], metavar="TOPIC", help="default: every laser"
+    )
+    replay.add_argument(
+        "--from", dest="since", type=seconds, default=0.0, metavar="S", help="animate from there"
+    )
+    replay.add_argument("--until", type=seconds, default=1e9, metavar="S", help="end there")
+    _add_common(replay)
+
+    trial = commands.add_parser("trial", help="try parameters in many seeded worlds")
+    _add_trial(trial)
+    trial.add_argument("--runs", type=count, default=100, metavar="N", help="default: 100")
+
+    tune = commands.add_parser("tune", help="search for live parameters that do better in trials")
+    _add_trial(tune)
+    tune.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="NAME[=LOW:HIGH]",
+        help="default: the weights and damping",
+    )
+    for name, default, meaning in (
+        ("candidates", 48, "sets of parameters to try"),
+        ("runs", 12, "for each of those"),
+        ("fresh", 60, "new runs that judge the winner"),
+    ):
+        text = f"{meaning}; default: {default}"
+        tune.add_argument(f"--{name}", type=count, default=default, metavar="N", help=text)
+    for name, what in (("smoothness", "less jerk"), ("clearance", "more clearance")):
+        text = f"the percent of time that 1%% {what} is worth; default: 0.2"
+        tune.add_argument(
+            f"--{name}", type=_within(float, 0, 5), default=0.2, metavar="W", help=text
+        )
+
+
+def _add_bag(parser: ArgumentParser) -> None:
+    parser.add_argument("bag", metavar="BAG", help="a folder, or an .mcap, .db3 or .bag file")
+    for name in ("odom", "cmd-vel"):
+        parser.add_argument(f"--{name}", default="", metavar="TOPIC", help="default: found by type")
+
+
+def _add_trial(parser: ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO|FILE.yaml")
+    _add_files(parser, "MORE.yaml")
+    parser.add_argument("--seed", type=_within(int, 0, 2**32 - 1), default=0, metavar="S")
+    parser.add_argument(
+        "--misstate",
+        type=_within(float, 0, 1),
+        default=0.04,
+        metavar="S",
+        help="the most by which the true delay is off; default: 0.04",
+    )
+    parser.add_argument("--given", action="store_true", help="obstacles are known, with no laser")
+    parser.add_argument("--cluster", default="", metavar="ADDRESS", help="of a Dask scheduler")
+    parser.add_argument(
+        "--workers", type=_within(int, 1, 1024), default=0, metavar="N", help="default: every core"
+    )
+    _add_common(parser)
+
+
+def _add_common(parser: ArgumentParser) -> None:
+    _add_assignments(parser)
+    parser.add_argument("--out", default="", metavar="DIR", help="default: one in runs/")
+    parser.add_argument("--json", action="store_true", help="print summary.json")
+
+
+def _add_files(parser: ArgumentParser, shown: str, meaning: str = "parameters") -> None:
+    parser.add_argument("files", nargs="*", type=_path, metavar=shown, help=f"{meaning}; later win")
+
+
+def _add_assignments(parser: ArgumentParser, meaning: str = "a parameter") -> None:
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=meaning)
+
+
+def _path(name: str) -> Path:
+    return Path(os.path.expanduser(name))
+
+
+def _within(kind: type, low: float, high: float) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            if low <= (number := kind(text)) <= high:
+                return number  # type: ignore[no-any-return]
+        except ValueError:
+            pass
+        whole = "whole " * (kind is int)
+        raise ArgumentTypeError(f"must be a {whole}number from {low:g} to {high:g}, not '{text}'")
+
+    return convert
 
 
 def main(words: list[str] | None = None) -> int:

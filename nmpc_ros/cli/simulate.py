@@ -10,7 +10,7 @@ from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.control.scenario.simulator_settings import ENGINES
 from nmpc_ros.core.errors import InputError, unknown
 from nmpc_ros.io.runs.run_folder import exit_status, open_run_folder, save_run, verdict
-from nmpc_ros.tools.sim.factory import make_loop
+from nmpc_ros.tools.sim.closed_loop import make_loop
 from nmpc_ros.tools.sim.physics.mujoco_plant import check_mujoco, check_mujoco_world
 
 

@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> int:
         _closed_loop(solver, arguments) if arguments.closed_loop else _once(solver)
     )
     if arguments.out:
-        from nmpc_ros.io.runs.case_report import draw_case  # matplotlib is slow to import
+        from nmpc_ros.io.runs.report import draw_case  # matplotlib is slow to import
 
         folder, title = Path(arguments.out), f"{arguments.problem} by {arguments.solver}: "
         write_run(folder, columns, summary, "%.9g")

@@ -14,8 +14,7 @@ from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.control.settings import default_settings
 from nmpc_ros.core.kernels.threads import available_threads
 from nmpc_ros.io.runs.run_folder import trajectory
-from nmpc_ros.tools.sim.closed_loop import ClosedLoop
-from nmpc_ros.tools.sim.system_loop import SystemLoop
+from nmpc_ros.tools.sim.closed_loop import ClosedLoop, SystemLoop
 
 ROOT = Path(__file__).parents[2]
 NMPC = [sys.executable, "-m", "nmpc_ros"]

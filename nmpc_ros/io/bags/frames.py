@@ -21,7 +21,7 @@ class Tree:
     def locate(self, frame: str, within: str) -> Transform | None:
         ours, theirs = self._ancestors(frame), self._ancestors(within)
         shared = next((name for name in ours if name in theirs), None)
-        return None if shared is None else theirs[shared].inverse().then(ours[shared])
+        return None if shared is None else theirs[shared].inverse().compose(ours[shared])
 
     def _ancestors(self, frame: str) -> dict[str, Transform]:
         """Its pose in each, from itself upwards."""
@@ -30,6 +30,6 @@ class Tree:
         with suppress(InputError):  # a transform that cannot be used ends the chain
             while name in self._links and self._links[name][0] not in found:
                 name, link = self._links[name]
-                place = Transform.of_message(link.translation, link.rotation, "tf").then(place)
+                place = Transform.of_message(link.translation, link.rotation, "tf").compose(place)
                 found[name] = place
         return found

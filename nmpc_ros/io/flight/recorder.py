@@ -37,7 +37,7 @@ class FlightRecorder:
         self._is_awaited = False
 
     def after_command(self, now: float) -> None:
-        self.ring_buffer.wind(now)
+        self.ring_buffer.end_cycle(now)
         controller = self._controller
         is_faulty = controller.mode in _FAULTS and controller.reason != CROSSES  # that is routine
         if is_faulty and not self._was_faulty:
@@ -48,7 +48,7 @@ class FlightRecorder:
     def note_error(self, now: float, cause: str) -> None:
         """In a cycle. Its inputs are kept, and the cycle is marked so that a replay tries it."""
         self._controller.listener(("cycle", (now, None, "error", cause, 0.0)))
-        self.ring_buffer.wind(now, may_begin=False)
+        self.ring_buffer.end_cycle(now, may_begin=False)
         self.note_fault(now, "error", cause)
 
     def note_fault(self, now: float, label: str, cause: str) -> None:

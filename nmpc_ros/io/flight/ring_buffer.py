@@ -57,7 +57,7 @@ class RingBuffer:
         kept = [replace(segment, cycles=segment.cycles.copy()) for segment in self._segments]
         return kept if any(segment.cycles for segment in kept) else []
 
-    def wind(self, now: float, *, may_begin: bool = True) -> None:
+    def end_cycle(self, now: float, *, may_begin: bool = True) -> None:
         """Between each `command` and `prepare`. A controller that has failed begins no stretch."""
         segments, seconds = self._segments, self.controller.settings.flight_recorder.seconds
         self._loose += [("laser", self.lasers.popleft()) for _ in range(len(self.lasers))]

@@ -40,7 +40,10 @@ class Flight(NamedTuple):
     obstacle_settings: Any = None  # where that node shares the process
 
     def messages(self) -> Iterator[tuple[float, Message]]:
-        first, shown = self.segments[0], Shown(self.system, self.segments[0].settings.frame)
+        first, shown = (
+            self.segments[0],
+            StandardTopics(self.system, self.segments[0].settings.frame),
+        )
         yield first.start, _text(TOPIC, encoded(self._opening(first)))
         for segment in self.segments:
             for message in shown.segment(segment):
@@ -62,7 +65,7 @@ class Flight(NamedTuple):
         return heading | {"parameters": parameters, "view": view, "memory": first.checkpoint}
 
 
-class Shown:
+class StandardTopics:
     """A tape's events on the topics that other tools know."""
 
     def __init__(self, system: ControlledSystem, frame: str) -> None:
@@ -111,7 +114,7 @@ class Shown:
 
     def _laser(self, now: float, laser: Laser) -> Iterator[Message]:
         writer, (topic, scan, mount) = Writer(), laser
-        name, (w, *axis) = topic.strip("~/"), mat2quat(mount.turn).tolist()
+        name, (w, *axis) = topic.strip("~/"), mat2quat(mount.rotation).tolist()
         frame, pose = f"{name}_link", [*mount.origin.tolist(), *axis, w]
         if math.dist(self._mounts.get(frame, [math.inf] * 7), pose) > 1e-9:
             self._mounts[frame] = pose

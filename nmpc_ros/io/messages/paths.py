@@ -71,7 +71,7 @@ def transformed_path(global_path: GlobalPath, frame: Transform) -> GlobalPath:
     level = np.column_stack(
         [np.cos(global_path.yaws), np.sin(global_path.yaws), np.zeros(len(global_path.yaws))]
     )
-    facing = (global_path.facing if isinstance(global_path, _Posed) else level) @ frame.turn.T
+    facing = (global_path.facing if isinstance(global_path, _Posed) else level) @ frame.rotation.T
     has_heading = ~np.isnan(global_path.yaws) & (np.hypot(facing[:, 0], facing[:, 1]) > _SLIGHT)
     places = frame.points(np.column_stack([global_path.points, np.nan_to_num(global_path.heights)]))
     placed = GlobalPath(

@@ -17,7 +17,7 @@ _UNTURNED = np.eye(3)
 
 
 class Transform(NamedTuple):
-    turn: Array = _UNTURNED  # its columns are the frame's axes
+    rotation: Array = _UNTURNED  # its columns are the frame's axes
     origin: Array = np.zeros(3)
 
     @classmethod
@@ -42,25 +42,27 @@ class Transform(NamedTuple):
     @property
     def yaw(self) -> float:
         """Of its x axis, seen from above."""
-        return math.atan2(self.turn[1, 0], self.turn[0, 0])
+        return math.atan2(self.rotation[1, 0], self.rotation[0, 0])
 
     @property
     def tilt(self) -> float:
         """Of its xy plane, whichever side is up."""
-        return math.atan2(math.hypot(self.turn[0, 2], self.turn[1, 2]), abs(self.turn[2, 2]))
+        return math.atan2(
+            math.hypot(self.rotation[0, 2], self.rotation[1, 2]), abs(self.rotation[2, 2])
+        )
 
     @property
     def is_upside_down(self) -> bool:
-        return bool(self.turn[2, 2] < 0)
+        return bool(self.rotation[2, 2] < 0)
 
-    def then(self, inner: Transform) -> Transform:
+    def compose(self, inner: Transform) -> Transform:
         """Where a frame is that is placed in this one."""
-        return Transform(self.turn @ inner.turn, self.points(inner.origin))
+        return Transform(self.rotation @ inner.rotation, self.points(inner.origin))
 
     def inverse(self) -> Transform:
-        return Transform(self.turn.T, -self.origin @ self.turn)
+        return Transform(self.rotation.T, -self.origin @ self.rotation)
 
     def points(self, points: ArrayLike) -> Array:
         """Where a point is, or rows of them, given in this frame."""
-        placed: Array = np.asarray(points) @ self.turn.T + self.origin
+        placed: Array = np.asarray(points) @ self.rotation.T + self.origin
         return placed

@@ -18,8 +18,7 @@ from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.files import write_parameter_file
-from nmpc_ros.io.runs.factory import AnyRecording, draw
-from nmpc_ros.io.runs.record import Record
+from nmpc_ros.io.runs.recording import AnyRecording, Record
 from nmpc_ros.perception.map_file import copy_map, read_map
 
 _MAP = "simulated_map.yaml"  # not map.yaml, which may be the user's own
@@ -82,9 +81,12 @@ def trajectory(recording: Record, settings: ControllerSettings) -> dict[str, Arr
 
 
 def save_run(folder: Path, scenario: Scenario, recording: AnyRecording) -> dict[str, Any]:
+    from nmpc_ros.io.runs.report import draw_run  # matplotlib is slow to import
+
     columns, summary = trajectory(recording, scenario.controller), recording.summary()
     write_run(folder, columns, summary, recording.number_style)
-    draw(folder / "report.png", scenario, recording, columns, verdict(summary, recording.unit))
+    title = f"{scenario.name}: {verdict(summary, recording.unit)}"
+    draw_run(folder / "report.png", title, scenario.controller, recording, columns)
     return summary
 
 

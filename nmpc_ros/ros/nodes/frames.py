@@ -70,7 +70,7 @@ class Frames:
         if is_frame(frame, self.world):
             return Transform()
         if pose := self._sensors.get(frame.lstrip("/")):
-            return self._body_at(topic, stamp).then(pose)
+            return self._body_at(topic, stamp).compose(pose)
         if self.body and is_frame(frame, self.body):
             return self._body_at(topic, stamp)
         if self._buffer is not None:
@@ -98,7 +98,7 @@ class Frames:
             )
         with suppress(InputError):  # odometry's child frame may not be in the tree
             return self._from_tf(self.body, topic, frame, stamp)
-        return world.then(self._from_tf(self.world, topic, frame, stamp))
+        return world.compose(self._from_tf(self.world, topic, frame, stamp))
 
     def require_agreement(self) -> None:
         """A route is placed by tf2 and driven by odometry, which is wrong if the two differ."""
@@ -112,7 +112,7 @@ class Frames:
         except (self._tf_error, InputError):  # there is nothing to compare
             return
         by_tf = Transform.of_message(found.transform.translation, found.transform.rotation, "tf")
-        off = by_odometry.inverse().then(by_tf)
+        off = by_odometry.inverse().compose(by_tf)
         if (distance := math.hypot(*off.origin[:2])) > _MOST_APART or abs(off.yaw) > _MOST_APART:
             raise InputError(
                 f"odom and tf place '{self.body}' {distance:.2f} m and {abs(off.yaw):.2f} rad "
@@ -132,7 +132,7 @@ class Frames:
         body = Transform.of(
             nearest.x, nearest.y, nearest.z, nearest.roll, nearest.pitch, nearest.yaw
         )
-        return body.then(Transform.of(ahead, left, 0.0, yaw=turned))
+        return body.compose(Transform.of(ahead, left, 0.0, yaw=turned))
 
     def _from_tf(self, target: str, topic: str, frame: str, stamp: float) -> Transform:
         assert self._buffer is not None

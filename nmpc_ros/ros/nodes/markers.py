@@ -100,14 +100,16 @@ def ellipse_of(
     def place(item: Marker) -> Transform:
         own = Transform.of_message(item.pose.position, item.pose.orientation, what)
         return (
-            locate((item if item.header.frame_id else marker).header).then(own) if locate else own
+            locate((item if item.header.frame_id else marker).header).compose(own)
+            if locate
+            else own
         )
 
     body, scale, parts, velocity = place(marker), marker.scale, _PARTS[marker.type], [0.0, 0.0]
     if (arrow := arrows.get(marker.id)) is not None:
         start, end = arrow.points
         with np.errstate(all="ignore"):  # it is checked below
-            motion = place(arrow).turn[:2] @ (end.x - start.x, end.y - start.y, end.z - start.z)
+            motion = place(arrow).rotation[:2] @ (end.x - start.x, end.y - start.y, end.z - start.z)
         velocity = motion.tolist()
     x, y, _ = body.origin.tolist()
     factor = math.sqrt(0.5) if marker.type == Marker.CUBE else 0.5  # through a box's corners
@@ -116,7 +118,9 @@ def ellipse_of(
     if body.tilt > 1e-9:
         if not abs(scale.z) <= 1e7:
             raise InputError(f"{what} has a height that is not a usable number")
-        axes = ((body.turn[0] + 1j * body.turn[1]) * (scale.x, scale.y, scale.z) / 2).tolist()
+        axes = (
+            (body.rotation[0] + 1j * body.rotation[1]) * (scale.x, scale.y, scale.z) / 2
+        ).tolist()
         a, b, yaw = floor_projection([[axes[index] for index in part] for part in parts])
         ellipse = ellipse._replace(a=a, b=b, yaw=yaw)
     return ellipse

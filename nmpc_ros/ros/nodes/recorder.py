@@ -24,8 +24,7 @@ from nmpc_ros.control.timing import PHASES, STATISTICS
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.messages.cdr import Reader
 from nmpc_ros.io.messages.paths import read_path
-from nmpc_ros.io.runs.factory import make_recording
-from nmpc_ros.io.runs.recording import Recording
+from nmpc_ros.io.runs.recording import Recording, make_recording
 from nmpc_ros.io.runs.run_folder import exit_status, save_run, verdict
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.ros.nodes.base import ANY_PUBLISHER, LATCHED, BaseNode

@@ -120,7 +120,7 @@ class Sources:
 
     def _place(self, topic: str) -> None:
         known, robot = self._maps[topic], self._frames.latest
-        corner = self._frames.locate(topic, known.frame, 0.0).then(known.origin)
+        corner = self._frames.locate(topic, known.frame, 0.0).compose(known.origin)
         placed = _laid_flat(known.grid, corner, (robot.x, robot.y) if robot else (0.0, 0.0))
         if (old := known.placed) and robot:
             reach = math.hypot(robot.x - placed.x, robot.y - placed.y) + 1
@@ -138,8 +138,8 @@ def _laid_flat(grid: Occupancy, corner: Transform, robot: tuple[float, float]) -
             f"the map is tilted by {math.degrees(corner.tilt):.0f}°, so it is no floor"
         )
     if corner.is_upside_down:
-        corner = corner.then(Transform.of(0.0, len(grid.cells) * grid.resolution, 0.0, math.pi))
+        corner = corner.compose(Transform.of(0.0, len(grid.cells) * grid.resolution, 0.0, math.pi))
         grid = grid._replace(cells=grid.cells[::-1])
-    on_map = np.linalg.solve(corner.turn[:2, :2], robot - corner.origin[:2])
+    on_map = np.linalg.solve(corner.rotation[:2, :2], robot - corner.origin[:2])
     x, y, _ = Transform.of(*robot, 0.0, yaw=corner.yaw).points([*-on_map, 0.0]).tolist()
     return grid._replace(x=x, y=y, yaw=corner.yaw)

@@ -17,10 +17,8 @@ from nmpc_ros.control.factory import make_controller
 from nmpc_ros.control.system.controller import SystemController
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.io.runs.factory import AnyRecording
-from nmpc_ros.io.runs.recording import Recording
+from nmpc_ros.io.runs.recording import AnyRecording, Recording, SystemRecording
 from nmpc_ros.io.runs.run_folder import save_run
-from nmpc_ros.io.runs.system_recording import SystemRecording
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.reading import Reading
 from nmpc_ros.tools.replay.animation import WORRIES, Animation

@@ -1,9 +1,14 @@
-"""The simulated robots. They share neither code nor integrator with the controller's models."""
+"""The simulated plants.
+
+Those of the shipped robots share neither code nor integrator with the controller's models, so a
+mistake in a model shows. A user's robot or system has only its own model.
+"""
 
 from __future__ import annotations
 
 import cmath
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -11,12 +16,18 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import odeint
 
+from nmpc_ros.control.kalman import EARLY
 from nmpc_ros.core.arrays import Array
+from nmpc_ros.robots.formula import Formula
 from nmpc_ros.robots.odometry import Odometry, wrapped
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import Robot
+from nmpc_ros.robots.user_system import UserSystem
 from nmpc_ros.tools.sim.physics.scene import Scene
-from nmpc_ros.tools.sim.unstable_plants import PendulumPlant, QuadrotorPlant
+
+_GRAVITY = 9.81
+_EULER_STEPS = 200  # used where LSODA gives up, as it does on dry friction
+_NEWTON_STEPS = 50
 
 
 class Plant(Protocol):
@@ -132,6 +143,124 @@ class UsersPlant:
     def _slope(self, state: Array, _: float = 0.0) -> Array:
         slope: Array = self._rates(state, self._command).full().ravel()
         return slope
+
+
+class QuadrotorPlant:
+    """Deng and Ohtsuka (2018), 5.1. The thrust is for the nominal mass."""
+
+    def __init__(self, start: Odometry, mass_factor: float) -> None:
+        self._state = np.array([start.x, start.y, start.z, 0, 0, 0, 0, 0, start.yaw])
+        self._mass_factor, self._rates = mass_factor, [0.0] * 3
+
+    def advance(self, command: Sequence[float], duration: float) -> None:
+        thrust, *self._rates = command
+        lift = (max(thrust, 0.0) / self._mass_factor,)
+        self._state = odeint(self._slope, self._state, [0, duration], lift, rtol=1e-8, atol=1e-9)[
+            -1
+        ]
+
+    def odometry(self, stamp: float) -> Odometry:
+        x, y, z, *_, roll, pitch, yaw = self._state.tolist()
+        at = Odometry(stamp, x, y, wrapped(yaw), z=z, roll=roll, pitch=pitch)
+        forward, sideways, upwards = (self._state[3:6] @ at.axes).tolist()
+        rates = dict(zip(("roll_rate", "pitch_rate", "yaw_rate"), self._rates, strict=True))
+        return at._replace(forward=forward, sideways=sideways, upwards=upwards, **rates)
+
+    def _slope(self, state: Array, _: float, lift: float) -> list[float]:
+        *_, vx, vy, vz, gamma, beta, alpha = state.tolist()
+        (wx, wy, wz), up = self._rates, Odometry(0, 0, 0, alpha, roll=gamma, pitch=beta).axes
+        about = wx * math.cos(gamma) + wy * math.sin(gamma)
+        return [
+            *(vx, vy, vz, lift * up[0][2], lift * up[1][2], lift * up[2][2] - _GRAVITY),
+            about / math.cos(beta),
+            wy * math.cos(gamma) - wx * math.sin(gamma),
+            about * math.tan(beta) + wz,
+        ]
+
+
+class PendulumPlant:
+    """Lagrange's equations for the cart and the bob, solved for their two accelerations."""
+
+    _CART, _BOB, _LENGTH = 2.4, 0.23, 0.36
+
+    def __init__(self, start: Odometry, mass_factor: float) -> None:
+        self._state, self._mass_factor = np.array([start.x, start.pitch, 0.0, 0.0]), mass_factor
+
+    def advance(self, command: Sequence[float], duration: float) -> None:
+        force = (command[0] / self._mass_factor,)
+        self._state = odeint(self._slope, self._state, [0, duration], force, rtol=1e-9, atol=1e-9)[
+            -1
+        ]
+
+    def odometry(self, stamp: float) -> Odometry:
+        x, angle, speed, rate = self._state.tolist()
+        return Odometry(stamp, x, 0.0, 0.0, speed, pitch=angle, pitch_rate=rate)
+
+    def _slope(self, state: Array, _: float, force: float) -> list[float]:
+        (_, angle, speed, rate), arm = state.tolist(), self._BOB * self._LENGTH
+        mass, coupling, inertia = self._CART + self._BOB, arm * math.cos(angle), arm * self._LENGTH
+        push, torque = force + arm * rate**2 * math.sin(angle), arm * _GRAVITY * math.sin(angle)
+        determinant = mass * inertia - coupling**2
+        return [
+            speed,
+            rate,
+            (inertia * push - coupling * torque) / determinant,
+            (mass * torque - coupling * push) / determinant,
+        ]
+
+
+class SystemPlant:
+    """Its `state` is NaN once it has diverged."""
+
+    def __init__(self, system: UserSystem, state: Array) -> None:
+        self._system, self.state, model = system, state, system.model
+        known = [model.states, model.inputs, system.parameter_symbols, system.problem.step_symbol]
+        arguments = [*known, model.algebraic]
+        self._dynamics = Formula(arguments, model.dynamics)
+        self._algebraic = model.algebraic_guess.copy()
+        slopes = ca.jacobian(model.equations, model.algebraic)
+        self._equations = Formula(arguments, ca.horzcat(model.equations, slopes).T)
+
+    def advance(self, command: list[float], since: float, until: float) -> None:
+        """A discrete model moves at whole steps from time zero."""
+        state, step = self.state, self._system.problem.step
+        given = command, self._system.parameter_values, step
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if self._system.model.discrete:
+                for _ in range(math.floor(until / step + EARLY) - math.floor(since / step + EARLY)):
+                    state = self._slope(state, 0.0, *given)
+            elif np.isfinite(state).all():
+                span = until - since
+                states, notes = odeint(
+                    self._slope, state, [0, span], given, rtol=1e-8, atol=1e-10, full_output=True
+                )
+                if "successful" in notes["message"]:
+                    state = states[-1]
+                else:
+                    for _ in range(_EULER_STEPS):
+                        state = state + span / _EULER_STEPS * self._slope(state, 0.0, *given)
+        self.state = state if np.isfinite(state).all() else np.full(len(state), math.nan)
+
+    def _slope(self, state: Array, _: float, *given: Array | list[float] | float) -> Array:
+        if len(self._algebraic) and not self._solve_equations(state, *given):
+            return np.full(len(state), math.nan)
+        return self._dynamics(state, *given, self._algebraic)
+
+    def _solve_equations(self, *known: Array | list[float] | float) -> bool:
+        """By Newton's method, from the last root."""
+        root = self._algebraic
+        for _ in range(_NEWTON_STEPS):
+            rows = self._equations(*known, root).reshape(len(root), -1)
+            try:
+                change = np.linalg.solve(rows[:, 1:], rows[:, 0])
+            except np.linalg.LinAlgError:
+                return False
+            root = root - change
+            if (np.abs(change) <= 1e-10 * (1 + np.abs(root))).all():
+                self._algebraic = root
+                return True
+        return False
 
 
 def make_plant(scene: Scene, lag: float, wheelbase: float) -> Plant:

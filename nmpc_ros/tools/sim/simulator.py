@@ -1,24 +1,89 @@
-"""A simulated robot, with its noisy odometry and its laser."""
+"""A plant with delayed commands and noisy sensors, for a robot or for a user's system."""
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from nmpc_ros.control.scenario.simulator_settings import SimulatorSettings
+from nmpc_ros.control.scenario.simulator_settings import SimulatorSettings, SystemSimulatorSettings
+from nmpc_ros.core.errors import InputError
+from nmpc_ros.core.settings.declare import values
 from nmpc_ros.perception.ellipse import Ellipse
 from nmpc_ros.perception.map_file import read_map
+from nmpc_ros.robots.controlled_system import ControlledSystem
 from nmpc_ros.robots.odometry import Odometry, wrapped
-from nmpc_ros.robots.registry import find_robot
+from nmpc_ros.robots.reading import Reading
+from nmpc_ros.robots.registry import find_robot, find_system
 from nmpc_ros.robots.robot import GroundRobot
+from nmpc_ros.robots.user_system import UserSystem
 from nmpc_ros.tools.sim.lidar import Sweep, cast, cast_on_map, cast_on_walker, compile_casts
+from nmpc_ros.tools.sim.physics.command_hold import CommandHold
 from nmpc_ros.tools.sim.physics.mujoco_plant import MujocoPlant, check_mujoco_world
 from nmpc_ros.tools.sim.physics.scene import scene_of
-from nmpc_ros.tools.sim.plants import Plant, make_plant
+from nmpc_ros.tools.sim.plants import Plant, SystemPlant, make_plant
 from nmpc_ros.tools.sim.pose_history import PoseHistory
-from nmpc_ros.tools.sim.simulation import Simulation
+
+Truth = TypeVar("Truth")
+
+
+class Simulation(ABC, Generic[Truth]):
+    """The world stands still until a command starts it."""
+
+    def __init__(self, system: ControlledSystem, settings: SimulatorSettings, now: float) -> None:
+        self.system, self.settings, self._hold = system, settings, CommandHold(system)
+        self._now, self._begun = now, math.inf
+        self._in_flight: deque[tuple[float, list[float]]] = deque()
+
+    def tune(self, settings: SimulatorSettings) -> None:
+        self.settings = settings
+
+    def send(self, now: float, command: Sequence[float]) -> None:
+        command = self._hold.checked(command)
+        if self._begun == math.inf and self.system.starts_run(command):
+            self._begun = now
+        self._in_flight.append((now + self.settings.delay, self._as_actuated(command)))
+
+    def advance(self, time: float) -> Truth:
+        """Run on to `time`, and return the truth."""
+        hold, step = self._hold, self._longest_step()
+        while self._now < time:
+            now, arrival = self._now, self._in_flight[0][0] if self._in_flight else math.inf
+            until = min([time, arrival, *(t for t in (hold.expiry, self._begun) if t > now)])
+            if until > now + 1e-9 and now >= self._begun:
+                until = until if until < now + 1.5 * step else now + step
+                truth = None if now < hold.expiry else self._truth(now)
+                self._move(hold.acting(now, truth), now, until)
+            if until > now:
+                self._now = until
+                self._note(until)
+            if until == arrival:
+                hold.take(arrival, self._in_flight.popleft()[1], self.settings.command_timeout)
+        return self._truth(time)
+
+    @abstractmethod
+    def sense(self, truth: Truth) -> Truth:
+        """What the sensors report."""
+
+    @abstractmethod
+    def _truth(self, stamp: float) -> Truth: ...
+
+    @abstractmethod
+    def _move(self, command: list[float], since: float, until: float) -> None: ...
+
+    def _as_actuated(self, command: list[float]) -> list[float]:
+        return command
+
+    def _longest_step(self) -> float:
+        return math.inf
+
+    def _note(self, now: float) -> None:
+        """Time has moved on."""
+
 
 _HISTORY_STEP = 0.01  # s; between its poses, a sweep and the drift take the motion to be straight
 
@@ -104,3 +169,48 @@ class Simulator(Simulation[Odometry]):
 
     def _note(self, now: float) -> None:
         self._history.extend(self.plant.odometry(now), self.settings.drift)
+
+
+class SystemSimulator(Simulation[Reading]):
+    def __init__(self, system: UserSystem, settings: SimulatorSettings, now: float) -> None:
+        super().__init__(system, settings, now)
+        self._system, self._first = system, now
+        state = np.array(settings.start or system.problem.initial_state)
+        if system.quaternion and not state[system.quaternion].any():
+            raise InputError("the first state's quaternion is zero: make qw 1")
+        self._plant = SystemPlant(system, state)
+        self._random = np.random.default_rng(settings.seed)
+        self.tune(settings)
+
+    def tune(self, settings: SimulatorSettings) -> None:
+        assert isinstance(settings, SystemSimulatorSettings)
+        super().tune(settings)
+        self._system.tune(settings.tuning)
+        self._noise = np.array(values(settings)["noise.states"])
+
+    def sense(self, truth: Reading) -> Reading:
+        noisy = truth.values + self._noise * self._random.standard_normal(len(self._noise))
+        measured, sensed = self._system.wiring.measured, np.full(len(noisy), math.nan)
+        sensed[measured] = noisy[measured]
+        return Reading(truth.stamp, sensed)
+
+    def _truth(self, stamp: float) -> Reading:
+        return Reading(stamp, self._plant.state)
+
+    def _longest_step(self) -> float:
+        """The safe action is a feedback."""
+        return self._system.problem.step
+
+    def _move(self, command: list[float], since: float, until: float) -> None:
+        self._plant.advance(command, since - self._first, until - self._first)
+
+
+def make_simulator(
+    settings: SimulatorSettings, now: float, engine: str, fixed: Sequence[Ellipse]
+) -> Simulator | SystemSimulator:
+    system = find_system(settings.robot)
+    if not isinstance(system, UserSystem):
+        return Simulator(settings, now, engine, fixed)
+    if engine != "builtin":
+        raise InputError(f"a Problem has no body for {engine}: use the simulator builtin")
+    return SystemSimulator(system, settings, now)

@@ -122,7 +122,7 @@ def test_memory_is_bounded_whatever_comes(tmp_path, monkeypatch, cycles_run):
         crowd = [Obstacle(n, Ellipse(*random.random(7).tolist())) for n in range(30)]
         tell(("view", View(now, crowd, grid)))
         if cycles_run:
-            recorder.ring_buffer.wind(now)
+            recorder.ring_buffer.end_cycle(now)
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 5_000_000  # of 40 MB that came

@@ -7,7 +7,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from nmpc_ros.control.scenario.load import load_scenario
-from nmpc_ros.io.runs.gaps import MapGaps, gap_to_ellipses
+from nmpc_ros.io.runs.clearance import MapClearance, clearance_to_ellipses
 from nmpc_ros.io.runs.path_plot import draw_path
 from nmpc_ros.io.runs.recording import empty_recording
 from nmpc_ros.io.runs.run_folder import trajectory
@@ -40,7 +40,7 @@ def started(**changes):
 def test_the_gap_of_discs_to_a_turned_map_is_that_to_its_nearest_square():
     random, body = np.random.default_rng(0), Body(np.array([[0.3, 0], [-0.2, 0.1]]), 0.1)
     cells = 100 * (random.random((20, 30)) < 0.05)
-    gaps, corners = MapGaps(grid_of(cells, 0.2, 1, -2, 0.7)), 0.2 * np.argwhere(cells)[:, ::-1]
+    gaps, corners = MapClearance(grid_of(cells, 0.2, 1, -2, 0.7)), 0.2 * np.argwhere(cells)[:, ::-1]
     for x, y, yaw in random.uniform(-3, 7, (400, 3)):
         discs = x + 1j * y + np.exp(1j * yaw) * np.array([0.3, -0.2 + 0.1j])
         local = ((discs - (1 - 2j)) * np.exp(-0.7j)).view(float).reshape(2, 1, 2)
@@ -60,19 +60,19 @@ def test_the_gap_of_discs_to_a_turned_map_is_that_to_its_nearest_square():
 )
 def test_the_gap_of_a_polygon_to_a_wall(pose, gap):
     wall = grid_of(np.full((80, 40), 100), 0.05, 1, -2)
-    assert MapGaps(wall).gap(BOX, pose) == pytest.approx(gap)
-    assert gap_to_ellipses(BOX, pose, [Ellipse(1e4 + 1, 0, 1e4, 1e4)]) == pytest.approx(
+    assert MapClearance(wall).gap(BOX, pose) == pytest.approx(gap)
+    assert clearance_to_ellipses(BOX, pose, [Ellipse(1e4 + 1, 0, 1e4, 1e4)]) == pytest.approx(
         gap, abs=1e-4
     )
 
 
 def test_a_post_inside_a_polygon_is_a_collision_and_an_empty_map_is_none():
-    post = MapGaps(grid_of([[100]], 0.1, 0.95, 1.95))
+    post = MapClearance(grid_of([[100]], 0.1, 0.95, 1.95))
     for y, gap in ((2, -0.15), (2.4, 0.15)):
         assert post.gap(BOX, (1, y, 0)) == pytest.approx(gap, abs=1e-3)
-        found = gap_to_ellipses(BOX, (1, y, 0), [Ellipse(1, 2, 0.05, 0.05)])
+        found = clearance_to_ellipses(BOX, (1, y, 0), [Ellipse(1, 2, 0.05, 0.05)])
         assert found == pytest.approx(gap, abs=2e-3)
-    assert MapGaps(grid_of([[0, -1]], 1.0)).gap(DISC, (0, 0, 0)) == math.inf
+    assert MapClearance(grid_of([[0, -1]], 1.0)).gap(DISC, (0, 0, 0)) == math.inf
 
 
 def test_walkers_are_the_truth_and_what_the_laser_makes_of_them_is_not():

@@ -106,7 +106,7 @@ def test_mujoco_and_the_built_in_plant_agree(name, command, seconds, tolerance):
 def test_body_rates_turn_the_angles_as_the_model_says():
     from scipy.spatial.transform import Rotation
 
-    from nmpc_ros.tools.sim.unstable_plants import QuadrotorPlant
+    from nmpc_ros.tools.sim.plants import QuadrotorPlant
 
     angles, inputs = np.array([0.6, -0.5, 2.0]), [0.3, -0.7, 0.5]
     plant = QuadrotorPlant(simulator("quadrotor_tracking", "builtin").advance(0), 1.0)

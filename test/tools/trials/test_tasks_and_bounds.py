@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nmpc_ros.io.runs.gaps import MapGaps, gap_to_ellipses
+from nmpc_ros.io.runs.clearance import MapClearance, clearance_to_ellipses
 from nmpc_ros.perception.map_file import read_map
 from nmpc_ros.tools.trials.job_bundle import pack, trial_scenario
 from nmpc_ros.tools.trials.runs import Outcome, Run, Series
@@ -65,13 +65,16 @@ def test_clutter_fits_a_robot_of_any_size(tmp_path, changes):
         ours, plant = scenario.controller, scenario.simulator
         assert math.dist(plant.start[:2], ours.goal[:2]) > 20 * ours.radius
         for x, y, *_ in (plant.start, ours.goal):
-            assert gap_to_ellipses(ours.body, (x, y, 0), plant.ellipses) > ours.margin + ours.radius
+            assert (
+                clearance_to_ellipses(ours.body, (x, y, 0), plant.ellipses)
+                > ours.margin + ours.radius
+            )
 
 
 def test_errands_in_a_map_begin_and_end_on_its_floor(tmp_path):
     trial = series(tmp_path, "office")
     scenarios = [trial.scenario(Run(number)) for number in range(20)]
-    gaps = MapGaps(read_map(scenarios[0].simulator.map))
+    gaps = MapClearance(read_map(scenarios[0].simulator.map))
     for scenario in scenarios:
         ours, start = scenario.controller, scenario.simulator.start
         assert min(gaps.gap(ours.body, pose) for pose in (start, ours.goal)) > ours.margin

@@ -38,7 +38,7 @@ class BodyNode(BaseNode):
                     place, turn = marker.pose.position, marker.pose.orientation
                     size, colour = marker.scale, marker.color
                     place.x, place.y, place.z = shape.position.tolist()
-                    turn.x, turn.y, turn.z, turn.w = shape.turn.as_quat().tolist()
+                    turn.x, turn.y, turn.z, turn.w = shape.rotation.as_quat().tolist()
                     size.x, size.y, size.z = shape.size
                     colour.r, colour.g, colour.b, colour.a = shape.colour
                     markers.append(marker)

@@ -24,9 +24,7 @@ from nmpc_ros.ros.nodes.kinds import sensors_of
 from nmpc_ros.ros.nodes.messages import header
 from nmpc_ros.ros.nodes.simulated.clock import WaitingClock
 from nmpc_ros.ros.nodes.tunable import NODE_OPTIONS, TunableNode
-from nmpc_ros.tools.sim.factory import make_simulator
-from nmpc_ros.tools.sim.simulation import Simulation
-from nmpc_ros.tools.sim.simulator import Simulator
+from nmpc_ros.tools.sim.simulator import Simulation, Simulator, make_simulator
 
 _LEAST_CLOCK_RATE = 50.0  # Hz; the nodes' timers can be no finer than the clock
 

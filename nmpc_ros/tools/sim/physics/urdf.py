@@ -20,7 +20,7 @@ class Shape(NamedTuple):
     size: list[float]  # along its three axes
     colour: list[float]
     position: Array
-    turn: Rotation
+    rotation: Rotation
 
 
 class Rotor(NamedTuple):
@@ -101,7 +101,7 @@ class Urdf:
         at = Odometry(0, 0, 0, 0) if self.is_mounted else odometry
         moved = {name: getattr(odometry, j.position) + j.zero for name, j in joints.items()}
         base = np.array([at.x, at.y, at.z]), Rotation.from_euler("xyz", [at.roll, at.pitch, at.yaw])
-        for link, position, turn in self._frames(*base, moved):
+        for link, position, rotation in self._frames(*base, moved):
             for visual in link.findall("visual"):
                 (solid,), origin = child(visual, "geometry"), visual.find("origin")
                 width = 2 * float(solid.get("radius", 0))
@@ -111,23 +111,23 @@ class Urdf:
                     solid.tag,
                     numbers(solid, "size") if solid.tag == "box" else size,
                     numbers(self.root.find(material), "rgba"),
-                    position + turn.apply(numbers(origin, "xyz")),
-                    turn * Rotation.from_euler("xyz", numbers(origin, "rpy")),
+                    position + rotation.apply(numbers(origin, "xyz")),
+                    rotation * Rotation.from_euler("xyz", numbers(origin, "rpy")),
                 )
 
     def _frames(
-        self, position: Array, turn: Rotation, moved: Mapping[str, float], link: str = ""
+        self, position: Array, rotation: Rotation, moved: Mapping[str, float], link: str = ""
     ) -> Iterator[tuple[ElementTree.Element, Array, Rotation]]:
         """Each link from `link` on, or from the file's first. No joint's frame may be turned."""
         link = link or next(iter(self.links))
-        yield self.links[link], position, turn
+        yield self.links[link], position, rotation
         for name, joint in self.joints.items():
             if child(joint, "parent").get("link") == link:
                 motion = moved.get(name, 0.0) * np.array(numbers(joint.find("axis"), "xyz"))
                 slides = joint.get("type") == "prismatic"
                 yield from self._frames(
-                    position + turn.apply(self.place_of(name) + slides * motion),
-                    turn * Rotation.from_rotvec((not slides) * motion),
+                    position + rotation.apply(self.place_of(name) + slides * motion),
+                    rotation * Rotation.from_rotvec((not slides) * motion),
                     moved,
                     child(joint, "child").attrib["link"],
                 )

@@ -19,7 +19,7 @@ Pose = tuple[float, float, float]
 Points = NDArray[Any]  # as x + iy
 
 
-def gap_to_ellipses(body: Body, pose: Pose, ellipses: Sequence[Ellipse]) -> float:
+def clearance_to_ellipses(body: Body, pose: Pose, ellipses: Sequence[Ellipse]) -> float:
     if not ellipses:
         return math.inf
     probes, rows, least = _placed(body.probes, pose), np.array(ellipses, float), math.inf
@@ -34,7 +34,7 @@ def gap_to_ellipses(body: Body, pose: Pose, ellipses: Sequence[Ellipse]) -> floa
     return _signed(least, body, pose, centres) - body.radius
 
 
-class MapGaps:
+class MapClearance:
     """Occupied cells are solid squares."""
 
     def __init__(self, grid: Occupancy) -> None:
