@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from nmpc_ros.control.scenario.recorder_settings import RecorderSettings
+from nmpc_ros.control.scenario.load import RecorderSettings
 from nmpc_ros.control.scenario.simulator_settings import simulator_defaults
 from nmpc_ros.control.settings import default_settings
 from nmpc_ros.core.settings.declare import declarations, values

@@ -11,7 +11,7 @@ import yaml
 
 from nmpc_ros.cli.assignments import typed_assignments
 from nmpc_ros.control.factory import make_controller
-from nmpc_ros.control.pilot import SENSING
+from nmpc_ros.control.pilot import PERCEPTION_MODULES
 from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.core.kernels.cache import cache_root, host_cpu, require_writable_cache
@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> int:
     settings = _settings(arguments)
     require_writable_cache()
     system = find_system(settings.robot)
-    sensing = SENSING if isinstance(system, Robot) and system.is_mobile else ()
+    sensing = PERCEPTION_MODULES if isinstance(system, Robot) and system.is_mobile else ()
     with precompiling(*sensing):
         make_controller(settings, real_time=False)
         for loop in loops_of(*sensing):

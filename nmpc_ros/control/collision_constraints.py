@@ -1,7 +1,7 @@
 """The grid's obstacles in the problem: at each stage, a half-plane for each quarter of the body.
 
 Each keeps the point of the body that is nearest to an obstacle in that quarter clear of it. So a
-wall of any shape costs four rows, and the body is its true outline.
+wall of any footprint costs four rows, and the body is its true outline.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ _CORE = 0.2  # the least ρ in the field, which is singular at zero
 
 class _Planes(Struct):
     cells: Cells
-    shape: Footprint
+    footprint: Footprint
     middle: Vector  # of the body
     rollout: Matrix
     wanted: Matrix
@@ -64,7 +64,7 @@ class CollisionConstraints:
         later = range(1, problem.horizon + 1)
         self._planes = _Planes(
             cells=surroundings.local_map.cells,
-            shape=surroundings.shape,
+            footprint=surroundings.footprint,
             middle=(body.points.min(axis=0) + body.points.max(axis=0)) / 2,
             rollout=rollout,
             wanted=wanted,
@@ -95,11 +95,15 @@ class CollisionConstraints:
 
 def _fill(planes: _Planes) -> int:
     is_through = False
-    stray = _off(planes, planes.rollout[0]) + planes.stray
+    stray = _distance_to_reference(planes, planes.rollout[0]) + planes.stray
     for k in range(planes.gaps.shape[0]):
         if not is_through:
             pose = planes.rollout[k]
-            _find(planes, k, pose if _off(planes, pose) <= stray else planes.wanted[k])
+            _find_planes(
+                planes,
+                k,
+                pose if _distance_to_reference(planes, pose) <= stray else planes.wanted[k],
+            )
             # From inside a wall the nearest way out may be on its far side: keep to this one.
             is_through = (
                 k > 0 and _least(planes.gaps[k]) < min(_least(planes.gaps[0]), 0.0) - planes.margin
@@ -116,7 +120,7 @@ def _fill(planes: _Planes) -> int:
 
 
 @kernel
-def _off(planes: _Planes, pose: Vector) -> float:
+def _distance_to_reference(planes: _Planes, pose: Vector) -> float:
     least = math.inf
     for x, y, _ in planes.wanted:
         least = min(least, (x - pose[0]) ** 2 + (y - pose[1]) ** 2)
@@ -129,12 +133,12 @@ def _least(gaps: Vector) -> float:
 
 
 @kernel
-def _find(planes: _Planes, k: int, pose: Vector) -> None:
-    cells, shape, gaps = planes.cells, planes.shape, planes.gaps[k]
+def _find_planes(planes: _Planes, k: int, pose: Vector) -> None:
+    cells, footprint, gaps = planes.cells, planes.footprint, planes.gaps[k]
     x, y, yaw = pose
     cos, sin = math.cos(yaw), math.sin(yaw)
     fill(gaps, planes.far)
-    left, right, bottom, top = cells_round(cells, x, y, shape.reach + planes.far)
+    left, right, bottom, top = cells_round(cells, x, y, footprint.reach + planes.far)
     for j in range(bottom, top):
         for i in range(*trimmed(cells.mark_words[j], left, right)):
             if not cells.marks[j, i]:
@@ -142,13 +146,13 @@ def _find(planes: _Planes, k: int, pose: Vector) -> None:
             mx, my = mark_at(cells, i, j)
             ahead, aside = cos * (mx - x) + sin * (my - y), cos * (my - y) - sin * (mx - x)
             quarter = int(ahead > planes.middle[0]) + 2 * int(aside > planes.middle[1])
-            if ahead * ahead + aside * aside > (shape.reach + max(gaps[quarter], 0.0)) ** 2:
+            if ahead * ahead + aside * aside > (footprint.reach + max(gaps[quarter], 0.0)) ** 2:
                 continue
-            gap, near_x, near_y = nearest_to(shape, ahead, aside)
-            distance = gap + shape.radius
+            gap, near_x, near_y = nearest_to(footprint, ahead, aside)
+            distance = gap + footprint.radius
             if gap < gaps[quarter] and abs(distance) > 1e-6:
                 u, v = (near_x - ahead) / distance, (near_y - aside) / distance
                 plane, gaps[quarter] = planes.planes[k, quarter], gap
                 plane[0], plane[1] = cos * u - sin * v, sin * u + cos * v
-                plane[2] = plane[0] * mx + plane[1] * my + shape.radius + planes.margin
+                plane[2] = plane[0] * mx + plane[1] * my + footprint.radius + planes.margin
                 plane[3], plane[4] = near_x, near_y

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nmpc_ros.control import kalman
-from nmpc_ros.control.cycle import RECKONING, Cycle
+from nmpc_ros.control.cycle import DEAD_RECKONING, Cycle
 from nmpc_ros.control.horizon_estimator import make_estimator
 from nmpc_ros.control.optimiser import Optimiser
 from nmpc_ros.control.robot_supervisor import RobotSupervisor
@@ -35,8 +35,11 @@ from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import GroundRobot, Situation
 
 # A second process compiles their loops, while this one does the optimiser's.
-_ON_THE_GROUND = interior_point, kalman, dodging, lookout, polyline, profile, grid_astar
-_IN_THE_AIR, _FIXED = (interior_point, candidates, run, kalman), (interior_point, run, kalman)
+_GROUND_MODULES = interior_point, kalman, dodging, lookout, polyline, profile, grid_astar
+_FLYING_MODULES, _FIXED_BASE_MODULES = (
+    (interior_point, candidates, run, kalman),
+    (interior_point, run, kalman),
+)
 _STILL = 0.01  # m/s
 _SHOWN = 2.0  # m, up to which the gap to the grid is reported
 
@@ -58,8 +61,8 @@ class Controller(Cycle):
         robot.build(settings.horizon, settings.step, settings.integration)
         robot.tune(settings.tuning)
         navigation: Any = Navigator if isinstance(robot, GroundRobot) else SetPoints
-        others = _IN_THE_AIR if robot.is_mobile else _FIXED
-        with precompiling(*(_ON_THE_GROUND if navigation is Navigator else others)):
+        others = _FLYING_MODULES if robot.is_mobile else _FIXED_BASE_MODULES
+        with precompiling(*(_GROUND_MODULES if navigation is Navigator else others)):
             self._surroundings = around = Surroundings(
                 settings.step, settings.body, settings.margin
             )
@@ -95,7 +98,7 @@ class Controller(Cycle):
         self._estimator.update(odometry.stamp, self.robot.measure(odometry))
         self._odometry = odometry if odometry.stamp == self._estimator.stamp else self._odometry
         if self._estimator.jumps != jumps:
-            self._surroundings.forget_the_ground()
+            self._surroundings.forget_after_jump()
             self._navigator.relocate(self.robot.poses(self._estimator.state))
             self._drop_plans()
 
@@ -105,7 +108,7 @@ class Controller(Cycle):
         self.listener(("view", view))
         self._obstacle_stamp, self._obstacle_fault = view.stamp, view.fault
         self._surroundings.take(view)
-        self._has_news = True
+        self._has_new_view = True
 
     def reset(self) -> None:
         self.mode, self.reason, self.has_ended = Mode.IDLE, "no goal", False
@@ -116,7 +119,7 @@ class Controller(Cycle):
         self.robot.assume_offset(0.0)
         self._surroundings.clear()
         self._navigator.restart()
-        self._obstacle_stamp, self._obstacle_fault, self._has_news = -math.inf, "", False
+        self._obstacle_stamp, self._obstacle_fault, self._has_new_view = -math.inf, "", False
         self._odometry, self._resting_since = Odometry(-math.inf, 0.0, 0.0, 0.0), -math.inf
         self._newest, self._steps_since_rest = -math.inf, 0
         super().restart()
@@ -135,7 +138,7 @@ class Controller(Cycle):
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
         """After `set_view`."""
         super().restore(checkpoint)
-        self._optimiser.go_on_along(self.local_path)
+        self._optimiser.set_local_path(self.local_path)
 
     def figures(self) -> dict[str, object]:
         return {
@@ -181,7 +184,7 @@ class Controller(Cycle):
         pose = self.robot.poses(self._estimator.state[None])
         surroundings = self._surroundings
         gap = surroundings.clearance.least(pose, self._estimator.stamp)
-        to_grid = float(surroundings.survey(pose, _SHOWN).gaps[0])
+        to_grid = float(surroundings.check_grid(pose, _SHOWN).gaps[0])
         return min(gap, to_grid if to_grid < _SHOWN else math.inf)
 
     def _decide(self, now: float, start: float) -> Command:
@@ -189,21 +192,21 @@ class Controller(Cycle):
             return self._brake(start, self.mode, self.reason)
         return super()._decide(now, start)
 
-    def _doubt(self, now: float, start: float) -> str:
+    def _check_inputs(self, now: float, start: float) -> str:
         settings, topic = self.settings, "joint_states" if self.robot.joints else "odom"
-        doubt = (
+        fault = (
             staleness(topic, now - self._estimator.stamp, settings.odometry_timeout)
             or staleness("obstacles", now - self._obstacle_stamp, settings.obstacle_timeout)
             or self._obstacle_fault
         )
-        if doubt:
+        if fault:
             self._navigator.pause(start)
-        return doubt
+        return fault
 
     def _drive(self, start: float, state: Array) -> Command:
         navigator = self._navigator
         if self.robot.is_mobile:
-            self._surroundings.stand_at(self.robot.poses(self._estimator.state))
+            self._surroundings.clear_footprint(self.robot.poses(self._estimator.state))
         if ending := navigator.update(start, state, self._last_command, self._is_at_rest()):
             self.has_ended = True
             return self._brake(start, *ending)
@@ -225,13 +228,13 @@ class Controller(Cycle):
     def _is_at_rest(self) -> bool:
         """By odometry. The longer it has been told to stand, the more of that is noise or bias."""
         _, _, _, _, forward, sideways, yaw_rate = self._odometry[:7]
-        waited = min(self._odometry.stamp - self._resting_since, RECKONING)
+        waited = min(self._odometry.stamp - self._resting_since, DEAD_RECKONING)
         return waited >= 0 and math.hypot(forward, sideways, yaw_rate / 2) < _STILL * (
             1 + 2 * waited
         )
 
     def _is_still_prepared(self) -> bool:
-        return self._optimiser.is_prepared_for(self.local_path, self._has_news)
+        return self._optimiser.is_prepared_for(self.local_path, self._has_new_view)
 
     def _look_ahead(self, start: float, state: Array) -> None:
         self._navigator.review(start, self.robot.poses(state), self._last_command)
@@ -241,11 +244,11 @@ class Controller(Cycle):
         reference = self._navigator.reference(start, state, self._last_command)
         situation = Situation(start, state, self._last_command, self._steps_since_rest)
         self._optimiser.prepare(self.local_path, reference, situation, is_routine=is_routine)
-        self._has_news = False
+        self._has_new_view = False
 
-    def _reckon(self, start: float) -> Array:
+    def _dead_reckon(self, start: float) -> Array:
         self.robot.assume_offset(self._estimator.offset)
-        return super()._reckon(start)
+        return super()._dead_reckon(start)
 
     def _warm_up(self) -> None:
         """Two cycles towards an obstacle, so that the first real one pays no first-use costs."""

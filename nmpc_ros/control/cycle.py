@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from nmpc_ros.control.estimator import Estimator
 from nmpc_ros.control.health import Health
-from nmpc_ros.control.optimiser import Plan
-from nmpc_ros.control.safety import TOUCHES
+from nmpc_ros.control.optimiser import BaseOptimiser, Plan
+from nmpc_ros.control.safety import COLLIDES
 from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.control.supervisor import NOTHING, Command, Supervisor
+from nmpc_ros.control.supervisor import NO_DATA, Command, Supervisor
 from nmpc_ros.control.timing import Timing
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.checkpoint import Checkpointed
@@ -23,23 +23,9 @@ from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.robots.controlled_system import ControlledSystem
 
-RECKONING = 2.0  # s for which the safe action trusts the model without a measurement
+DEAD_RECKONING = 2.0  # s for which the safe action trusts the model without a measurement
 
 Event = tuple[str, Any]  # what a controller is told or does: its kind, and what goes with that
-
-
-class Optimising(Protocol):
-    has_plan: bool
-    timing: Timing
-
-    def tune(self, settings: ControllerSettings) -> None: ...
-
-    def forget(self) -> None: ...
-
-    def reset(self) -> None: ...
-
-    def attempts(self, start: float, state: Array) -> Iterator[tuple[Status, Plan]]:
-        """The feedback's plan, and then, each made when asked for, any corrections of it."""
 
 
 class Cycle(Checkpointed, ABC):
@@ -53,12 +39,12 @@ class Cycle(Checkpointed, ABC):
     reason: str
     is_silent = False
     refused: Plan | None = None  # the last cycle's, if the supervisor objected to it
-    doubt = ""  # why the last cycle would not drive, whatever the plan
+    input_fault = ""  # why the last cycle would not drive, whatever the plan
     _estimator: Estimator
-    _optimiser: Optimising
+    _optimiser: BaseOptimiser
     _supervisor: Supervisor
     _next: tuple[float, Array] | None  # the time and state to prepare for
-    _reckoning = RECKONING
+    _dead_reckoning = DEAD_RECKONING
     _checkpointed = (
         "mode reason is_silent failures _last_command _next _is_routine _estimator _optimiser"
     )
@@ -109,8 +95,8 @@ class Cycle(Checkpointed, ABC):
         if not self.is_silent:
             self._estimator.record(start, sent)
         self._last_command, self._is_prepared = wanted, False
-        told = None if self.is_silent else sent.tolist()
-        self.listener(("cycle", (now, told, self.mode.value, self.reason, self._overrun)))
+        logged = None if self.is_silent else sent.tolist()
+        self.listener(("cycle", (now, logged, self.mode.value, self.reason, self._overrun)))
         return sent
 
     def send_instead(self, command: Array) -> None:
@@ -168,17 +154,17 @@ class Cycle(Checkpointed, ABC):
             self._last_command = self.system.rest
 
     def _decide(self, now: float, start: float) -> Command:
-        self.doubt = doubt = self._doubt(now, start)
-        if doubt:
-            is_waiting = doubt.startswith(NOTHING) and self.mode in (Mode.IDLE, Mode.WAITING)
-            return self._brake(start, Mode.WAITING if is_waiting else Mode.STOPPED, doubt)
+        self.input_fault = fault = self._check_inputs(now, start)
+        if fault:
+            is_waiting = fault.startswith(NO_DATA) and self.mode in (Mode.IDLE, Mode.WAITING)
+            return self._brake(start, Mode.WAITING if is_waiting else Mode.STOPPED, fault)
         state = self._estimator.predict(start)
         if not math.isfinite(sum(state.tolist())):
             return self._brake(start, Mode.STOPPED, "the predicted state is not finite")
         return self._drive(start, state)
 
     @abstractmethod
-    def _doubt(self, now: float, start: float) -> str:
+    def _check_inputs(self, now: float, start: float) -> str:
         """Why the machine must not be driven, whatever the plan; or nothing."""
 
     @abstractmethod
@@ -207,7 +193,7 @@ class Cycle(Checkpointed, ABC):
             if (over := max(time.perf_counter() - self._due, self.imposed_overrun)) > 0:
                 self._overrun = over
                 return f"the plan was late: its cycle took {1e3 * (self._period + over):.0f} ms"
-            if (verdict := self._supervisor.approve(status, plan)) != TOUCHES:
+            if (verdict := self._supervisor.approve(status, plan)) != COLLIDES:
                 break
         self.refused = plan if isinstance(verdict, str) else None
         if not isinstance(verdict, str):
@@ -223,7 +209,7 @@ class Cycle(Checkpointed, ABC):
     def _without_plan(self, start: float, state: Array, objection: str, mode: Mode) -> Command:
         self.failures += 1
         may_coast = self.mode in (Mode.DRIVING, Mode.COASTING, Mode.REACHED)
-        if may_coast and (command := self._supervisor.stand_in(start, state)):
+        if may_coast and (command := self._supervisor.fallback(start, state)):
             self.mode, self.reason = Mode.COASTING, objection
             return command
         return self._safe_action(start, mode, objection)
@@ -237,12 +223,12 @@ class Cycle(Checkpointed, ABC):
         return self._supervisor.brake(start, self._last_command, self._known_state(start))
 
     def _known_state(self, start: float) -> Array | None:
-        if not start - self._estimator.stamp < self._reckoning + self.settings.delay:
+        if not start - self._estimator.stamp < self._dead_reckoning + self.settings.delay:
             return None
-        state = self._reckon(start)
+        state = self._dead_reckon(start)
         return state if np.isfinite(state).all() else None
 
-    def _reckon(self, start: float) -> Array:
+    def _dead_reckon(self, start: float) -> Array:
         return self._estimator.predict(start)
 
     def _drop_plans(self) -> None:

@@ -49,7 +49,7 @@ class Estimator(Checkpointed):
     def tune(self) -> None:
         ekf, sensing = self._filter, self._system.sensing
         ekf.most_offset, is_on = sensing.most_offset, sensing.most_offset > 0
-        ekf.calm_swing = sensing.calm_swing
+        ekf.steady_range = sensing.steady_range
         self._first_offset_noise, drift = (is_on * noise for noise in sensing.offset_noise)
         ekf.measurement_noise[:] = sensing.measurement_noise
         ekf.process_noise[:] = *sensing.process_noise, drift
@@ -61,7 +61,7 @@ class Estimator(Checkpointed):
         ekf.stamp = ekf.starts[0] = -math.inf
         ekf.commands[0], ekf.count = self._system.rest, 1
         ekf.state[-1] = ekf.slopes[:] = ekf.rejections[:] = 0.0
-        self._doubts: list[tuple[float, Array]] = []
+        self._recent_outliers: list[tuple[float, Array]] = []
 
     def assume_until_now(self, command: Array) -> None:
         """What acts before the first command that is recorded."""
@@ -104,16 +104,18 @@ class Estimator(Checkpointed):
         ekf = self._filter
         ekf.time, ekf.measurement[:] = stamp, measurement
         if stamp - ekf.stamp >= self.longest_gap:
-            self._start_afresh()
+            self._reinitialise()
         elif self._update.run():
-            self._doubts.clear()
+            self._recent_outliers.clear()
             self._refine()
         else:
-            self._doubt(stamp, np.array([ekf.innovation, ekf.measurement])[:, ekf.is_pose > 0])
+            self._note_outlier(
+                stamp, np.array([ekf.innovation, ekf.measurement])[:, ekf.is_pose > 0]
+            )
 
     def start_from(self, stamp: float, measurement: ArrayLike) -> None:
         self._filter.time, self._filter.measurement[:] = stamp, measurement
-        self._start_afresh()
+        self._reinitialise()
 
     def predict(self, time: float) -> Array:
         """The state at `time`, after the commands that are still on their way; NaN on failure."""
@@ -129,27 +131,30 @@ class Estimator(Checkpointed):
         lower, upper = self._system.sensing.bounds
         np.minimum(np.maximum(self.state, lower), upper, out=self.state)
 
-    def _doubt(self, stamp: float, signs: Array) -> None:
+    def _note_outlier(self, stamp: float, signs: Array) -> None:
         """Outliers agree if the pose, or else its difference from the model's, hardly changes."""
         self.outliers += 1
-        if self._doubts:
-            change = np.abs(signs - self._doubts[-1][1])
+        if self._recent_outliers:
+            change = np.abs(signs - self._recent_outliers[-1][1])
             is_steady = np.minimum(change, np.abs(change - math.tau)) < 0.2
             if not is_steady.all(axis=1).any():
-                self._doubts.clear()
-        self._doubts.append((stamp, signs))
-        if len(self._doubts) >= _JUMP_COUNT and stamp - self._doubts[0][0] >= _JUMP_TIME:
-            self._start_afresh()
+                self._recent_outliers.clear()
+        self._recent_outliers.append((stamp, signs))
+        if (
+            len(self._recent_outliers) >= _JUMP_COUNT
+            and stamp - self._recent_outliers[0][0] >= _JUMP_TIME
+        ):
+            self._reinitialise()
 
-    def _start_afresh(self) -> None:
+    def _reinitialise(self) -> None:
         ekf, measured = self._filter, self._filter.measured
-        spread = ekf.process_noise.copy()
-        self.state[:], spread[-1] = self._system.problem.initial_state, self._first_offset_noise
+        sigma = ekf.process_noise.copy()
+        self.state[:], sigma[-1] = self._system.problem.initial_state, self._first_offset_noise
         ekf.first_sample = ekf.time
-        ekf.state[measured], spread[measured] = ekf.measurement, ekf.measurement_noise
-        absurd = measured[(ekf.is_pose == 0) & (np.abs(ekf.measurement) > ekf.absurd)]
-        ekf.state[absurd], spread[absurd] = 0.0, 0.1
+        ekf.state[measured], sigma[measured] = ekf.measurement, ekf.measurement_noise
+        implausible = measured[(ekf.is_pose == 0) & (np.abs(ekf.measurement) > ekf.max_plausible)]
+        ekf.state[implausible], sigma[implausible] = 0.0, 0.1
         self._keep_within_bounds()
         self.jumps += ekf.stamp > -math.inf
-        ekf.covariance[:], ekf.stamp = np.diag(spread**2), ekf.time
-        self._doubts.clear()
+        ekf.covariance[:], ekf.stamp = np.diag(sigma**2), ekf.time
+        self._recent_outliers.clear()

@@ -46,7 +46,7 @@ class HorizonEstimator(Estimator):
             ],
             max_iterations=_ITERATIONS,
         )
-        self._nothing = np.full(len(sensing.measured), np.nan)
+        self._no_measurement = np.full(len(sensing.measured), np.nan)
         super().__init__(system)
 
     def tune(self) -> None:
@@ -58,7 +58,7 @@ class HorizonEstimator(Estimator):
         )
 
     def update(self, stamp: float, measurement: ArrayLike) -> None:
-        self._was_refusing = self._filter.rejections >= MOST_REJECTIONS
+        self._was_rejecting = self._filter.rejections >= MOST_REJECTIONS
         super().update(stamp, measurement)
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
@@ -67,28 +67,28 @@ class HorizonEstimator(Estimator):
 
     def _refine(self) -> None:
         ekf = self._filter
-        has_given_in = (self._was_refusing & (ekf.rejections == 0)).any()
-        if has_given_in or ekf.piece_count > len(ekf.pieces):
+        has_accepted_again = (self._was_rejecting & (ekf.rejections == 0)).any()
+        if has_accepted_again or ekf.piece_count > len(ekf.pieces):
             self._follow_filter()
             return
         unwrapped = ekf.predicted[ekf.measured] + ekf.innovation
-        believed = np.where(ekf.rejections > 0, np.nan, unwrapped)
+        accepted = np.where(ekf.rejections > 0, np.nan, unwrapped)
         # A sample of nothing marks each change of the command between two measurements.
         pieces = ekf.pieces[: ekf.piece_count] if ekf.piece_count else 0 * ekf.pieces[:1]
         for number, piece in enumerate(pieces, start=1):
-            sample = believed if number == len(pieces) else self._nothing
+            sample = accepted if number == len(pieces) else self._no_measurement
             if not self._sample(sample, piece[0], piece[1:]):
                 self._follow_filter()
                 return
         self.state[:] = self._estimate
 
-    def _start_afresh(self) -> None:
-        super()._start_afresh()
+    def _reinitialise(self) -> None:
+        super()._reinitialise()
         self._follow_filter()
 
     def _follow_filter(self) -> None:
         self._window.reset(self.state, np.sqrt(np.abs(np.diag(self._filter.covariance)[:-1])))
-        self._sample(self._nothing, 0.0, self._system.rest)
+        self._sample(self._no_measurement, 0.0, self._system.rest)
 
     def _sample(self, measurement: ArrayLike, duration: float, inputs: ArrayLike) -> bool:
         problem = self._system.problem

@@ -43,13 +43,13 @@ class Filter(Struct):
     # The last entry of the state is a constant offset on one input.
     offset_input: int
     most_offset: float
-    calm_swing: float
+    steady_range: float
     assumed_offset: Vector  # the model adds this much already
 
     measured: Indices
     is_pose: Vector
     is_angle: Vector
-    absurd: float  # a velocity beyond this is never believed
+    max_plausible: float  # a velocity beyond this is never believed
     least_spike: float
     measurement_noise: Vector
     process_noise: Vector
@@ -65,7 +65,7 @@ class Filter(Struct):
     time: float
     measurement: Vector  # NaN where it says nothing
     predicted: Vector
-    spread: Matrix  # the predicted covariance
+    prior: Matrix  # the predicted covariance
     innovation: Vector
     transition: Matrix
     scratch: Matrix
@@ -86,18 +86,18 @@ def empty_filter(system: ControlledSystem) -> Filter:
         measured=measured,
         offset_input=system.offset_input or 0,
         assumed_offset=system.offsets[0],
-        is_pose=np.isin(measured, system.places).astype(float),
-        absurd=system.absurd,
+        is_pose=np.isin(measured, system.pose_states).astype(float),
+        max_plausible=system.max_plausible,
         least_spike=3 * _LEAST_GATE if system.has_spikes else math.inf,
         is_discrete=problem.model.discrete,
-        is_angle=np.isin(measured, system.turns).astype(float),
+        is_angle=np.isin(measured, system.angle_states).astype(float),
         transition=np.eye(nx + 1),
         **{
             n: np.zeros(len(measured))
             for n in ("measurement_noise", "rejections", "measurement", "innovation")
         },
         **{name: np.zeros(nx + 1) for name in ("process_noise", "state", "predicted")},
-        **{name: np.zeros((nx + 1, nx + 1)) for name in ("covariance", "spread", "scratch")},
+        **{name: np.zeros((nx + 1, nx + 1)) for name in ("covariance", "prior", "scratch")},
     )
     intervals = Intervals(problem, ekf.steps, ekf.z, ekf.end, ekf.jacobian, ekf.end, None)
     integration = build_integration(intervals)
@@ -114,25 +114,25 @@ def update(ekf: Filter) -> int:
     """Returns whether the pose was believed. If not, only `innovation` has changed."""
     ekf.piece_count = 0
     _advance(ekf, True)
-    x, P, is_believed = ekf.predicted, ekf.spread, True
+    x, P, is_accepted = ekf.predicted, ekf.prior, True
     for i, j in enumerate(ekf.measured):
         error = ekf.measurement[i] - x[j]
         # The state's angle runs on past ±π.
         ekf.innovation[i] = error - ekf.is_angle[i] * math.tau * np.floor(error / math.tau + 0.5)
         if ekf.is_pose[i] and not abs(ekf.innovation[i]) <= max(_gate(ekf, i), _LEAST_GATE):
-            is_believed = False
-    if not (is_believed and all_finite(P)):
+            is_accepted = False
+    if not (is_accepted and all_finite(P)):
         return False
     copy(ekf.state, x)
     # While its input swings, a wrong delay or gain would pass for an offset: learn less then.
-    heed = 1.0 / (1.0 + (_recent_swing(ekf) / ekf.calm_swing) ** 2)
+    learning = 1.0 / (1.0 + (_recent_range(ekf) / ekf.steady_range) ** 2)
     for i, j in enumerate(ekf.measured):
         if math.isnan(ekf.measurement[i]):
             continue
         error = ekf.innovation[i] + x[j] - ekf.state[j]
         if not ekf.is_pose[i] and abs(error) > max(_gate(ekf, i), ekf.least_spike):
             ekf.rejections[i] += 1
-            if ekf.rejections[i] <= MOST_REJECTIONS or abs(ekf.measurement[i]) > ekf.absurd:
+            if ekf.rejections[i] <= MOST_REJECTIONS or abs(ekf.measurement[i]) > ekf.max_plausible:
                 continue
             P[j, j] += error**2
         ekf.rejections[i] = 0
@@ -141,8 +141,8 @@ def update(ekf: Filter) -> int:
         add_scaled(ekf.state, error / total, row)
         for k in range(row.size):
             add_scaled(P[k], -row[k] / total, row)
-        ekf.state[-1] -= (1.0 - heed) * row[-1] * error / total
-        P[-1, -1] += ((1.0 - heed) * row[-1]) ** 2 / total
+        ekf.state[-1] -= (1.0 - learning) * row[-1] * error / total
+        P[-1, -1] += ((1.0 - learning) * row[-1]) ** 2 / total
     copy(ekf.covariance, P)
     ekf.state[-1] = min(max(ekf.state[-1], -ekf.most_offset), ekf.most_offset)
     ekf.stamp = ekf.time
@@ -152,13 +152,13 @@ def update(ekf: Filter) -> int:
 @kernel
 def _gate(ekf: Filter, i: int) -> float:
     j = ekf.measured[i]
-    return _GATE * math.sqrt(ekf.spread[j, j] + ekf.measurement_noise[i] ** 2)
+    return _GATE * math.sqrt(ekf.prior[j, j] + ekf.measurement_noise[i] ** 2)
 
 
 @kernel
 def _advance(ekf: Filter, with_covariance: bool) -> None:
     copy(ekf.predicted, ekf.state)
-    copy(ekf.spread, ekf.covariance)
+    copy(ekf.prior, ekf.covariance)
     now = ekf.stamp
     if ekf.is_discrete:
         first = ekf.first_sample - EARLY * ekf.step
@@ -197,7 +197,7 @@ def _step(ekf: Filter, duration: float, command: int, with_covariance: bool) -> 
         return False
     copy(x[:nx], ekf.end[0])
     if with_covariance:
-        _spread(ekf)
+        _propagate(ekf)
         if ekf.piece_count < ekf.pieces.shape[0]:
             ekf.pieces[ekf.piece_count, 0] = duration
             copy(ekf.pieces[ekf.piece_count][1:], ekf.z[0][nx:])
@@ -206,7 +206,7 @@ def _step(ekf: Filter, duration: float, command: int, with_covariance: bool) -> 
 
 
 @kernel
-def _recent_swing(ekf: Filter) -> float:
+def _recent_range(ekf: Filter) -> float:
     low, high, since = math.inf, -math.inf, ekf.time - _RECENT
     for i in range(ekf.count - 1, -1, -1):
         value = ekf.commands[i, ekf.offset_input]
@@ -217,8 +217,8 @@ def _recent_swing(ekf: Filter) -> float:
 
 
 @kernel
-def _spread(ekf: Filter) -> None:
-    F, P, nx = ekf.transition, ekf.spread, ekf.end.size
+def _propagate(ekf: Filter) -> None:
+    F, P, nx = ekf.transition, ekf.prior, ekf.end.size
     for i in range(nx):
         copy(F[i][:nx], ekf.jacobian[0, i])
         F[i, nx] = ekf.jacobian[0, i, nx + ekf.offset_input]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -20,14 +21,13 @@ from nmpc_ros.core.checkpoint import Checkpoint, Checkpointed
 from nmpc_ros.core.integrators.stepper import Stepper
 from nmpc_ros.core.ocp.problem import Problem
 from nmpc_ros.core.ocp.solution import Status
-from nmpc_ros.core.solvers.common.solver import Solver
 from nmpc_ros.core.solvers.registry import SOLVERS, make_solver
 from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import Reference, Robot, Situation
 
 # The robot gives the first plan, a failure is the supervisor's to deal with, and a potential field
 # is only a small part of a tracking cost.
-_OF_ONE_STEP = {"start_iterations": 0, "hessian": "gauss_newton"}
+_ONE_STEP_OPTIONS = {"start_iterations": 0, "hessian": "gauss_newton"}
 _MOST_CORRECTIONS = 3  # further steps in a cycle
 _AS_PROMISED = 0.01  # m or rad between the model's poses and the step's linear prediction
 
@@ -38,26 +38,49 @@ class Plan(NamedTuple):
     inputs: Array
 
 
-def cycle_solver(
-    problem: Problem, settings: ControllerSettings, real_time: bool, **options: object
-) -> Solver:
-    return make_solver(
-        problem,
-        settings.solver,
-        qp=settings.qp,
-        threads="auto" if settings.threads == "auto" else int(settings.threads),
-        max_iterations=500,
-        time_limit=0.5 * settings.period if real_time else math.inf,
-        **options,
-    )
+class BaseOptimiser(Checkpointed, ABC):
+    """A checkpoint holds the plan but not the solver's multipliers, which a replay warms up."""
 
-
-class PlanKeeping(Checkpointed):
-    """A plan is remembered, but not the solver's multipliers: a replay warms those up."""
-
-    has_plan: bool
-    _solver: Solver
     _checkpointed = "_solver._adaptation"
+
+    def __init__(
+        self, problem: Problem, settings: ControllerSettings, real_time: bool, **options: object
+    ) -> None:
+        self._solver = make_solver(
+            problem,
+            settings.solver,
+            qp=settings.qp,
+            threads="auto" if settings.threads == "auto" else int(settings.threads),
+            max_iterations=500,
+            time_limit=0.5 * settings.period if real_time else math.inf,
+            **options,
+        )
+        self._shifts = settings.period == settings.step
+        self.has_plan, self.timing = False, Timing()
+        self._preparing = 0.0  # seconds spent since the last feedback
+        self.tune(settings)
+
+    def tune(self, settings: ControllerSettings) -> None:
+        self._settings = settings
+        if self._solver.one_step:
+            self._solver.damping = settings.damping
+
+    def forget(self) -> None:
+        self.has_plan = False
+
+    def reset(self) -> None:
+        self.has_plan, self.timing, self._preparing = False, Timing(), 0.0
+
+    @abstractmethod
+    def attempts(self, start: float, state: Array) -> Iterator[tuple[Status, Plan]]:
+        """The plan from the feedback phase and then, computed on demand, any corrections of it."""
+
+    def _feedback(self, state: Array) -> Status:
+        started = time.perf_counter()
+        status, _ = self._solver.feedback(state)
+        self.timing.add(self._preparing, time.perf_counter() - started)
+        self._preparing = 0.0
+        return status
 
     def checkpoint(self) -> Checkpoint:
         plan = self._solver.states.copy(), self._solver.inputs.copy()
@@ -71,8 +94,8 @@ class PlanKeeping(Checkpointed):
         super().restore(checkpoint)
 
 
-class Optimiser(PlanKeeping):
-    _checkpointed = f"{PlanKeeping._checkpointed} _sides"
+class Optimiser(BaseOptimiser):
+    _checkpointed = f"{BaseOptimiser._checkpointed} _sides"
 
     def __init__(
         self,
@@ -87,42 +110,28 @@ class Optimiser(PlanKeeping):
         self._collisions = (
             CollisionConstraints(robot, surroundings, *poses) if robot.is_mobile else None
         )
-        options = _OF_ONE_STEP if SOLVERS[settings.solver].one_step else {}
-        self._solver = cycle_solver(robot.problem, settings, real_time, tolerance=1e-3, **options)
+        options = _ONE_STEP_OPTIONS if SOLVERS[settings.solver].one_step else {}
+        super().__init__(robot.problem, settings, real_time, tolerance=1e-3, **options)
         self._sides = Sides(robot, avoidance, self._solver) if avoidance else None
-        self._avoidance, self._shifts = avoidance, settings.period == settings.step
-        self._stepper = Stepper(robot.problem)
-        self.timing = Timing()
-        self._preparing = 0.0  # seconds spent since the last feedback
-        self.has_plan = False
+        self._avoidance, self._stepper = avoidance, Stepper(robot.problem)
         self._local_path: object = None
-        self.tune(settings)
-
-    def tune(self, settings: ControllerSettings) -> None:
-        self._settings = settings
-        if self._solver.one_step:
-            self._solver.damping = settings.damping
-
-    def forget(self) -> None:
-        self.has_plan = False
 
     def reset(self) -> None:
         """Forget even what only shows in the last digits, so that a run repeats."""
-        self.forget()
+        super().reset()
         self._stepper.forget()
-        self.timing = Timing()
         if self._avoidance:
             self._avoidance.forget()
 
-    def go_on_along(self, local_path: object) -> None:
+    def set_local_path(self, local_path: object) -> None:
         """The plan that it has recalled was made for this."""
         self._local_path = local_path
 
-    def is_prepared_for(self, local_path: object, has_news: bool) -> bool:
+    def is_prepared_for(self, local_path: object, has_new_view: bool) -> bool:
         """Whether the prepared step still holds, with the obstacles as they are now."""
         if local_path is not self._local_path or not self.has_plan:
             return False
-        if not (has_news and (self._modes or self._clearance.obstacles)):
+        if not (has_new_view and (self._modes or self._clearance.obstacles)):
             return True
         modes = {obstacle.avoidance for obstacle in self._clearance.obstacles}
         return modes == self._modes and self._keeps_clear(self._solver.states, self._start, 0.5)
@@ -141,7 +150,7 @@ class Optimiser(PlanKeeping):
         self._modes = {obstacle.avoidance for obstacle in self._clearance.obstacles}
         robot.aim(reference, situation)
         if self._avoidance and self._collisions:
-            rollout, wanted = self._lay_poses(reference, shift)
+            rollout, wanted = self._fill_poses(reference, shift)
             if self._modes or not self._avoidance.is_empty:
                 stride = robot.mobility.fastest * settings.step
                 self._avoidance.place(rollout, wanted, start, stride, settings)
@@ -167,10 +176,7 @@ class Optimiser(PlanKeeping):
 
     def attempts(self, start: float, state: Array) -> Iterator[tuple[Status, Plan]]:
         """In a hard swerve one step may promise a way past that the model does not take."""
-        solver, started = self._solver, time.perf_counter()
-        status, _ = solver.feedback(state)
-        self.timing.add(self._preparing, time.perf_counter() - started)
-        self._preparing = 0.0
+        solver, status = self._solver, self._feedback(state)
         yield status, (plan := self._rolled_out(start, state))
         for _ in range(_MOST_CORRECTIONS if solver.one_step else 0):
             strays = self._robot.poses(plan.states) - self._robot.poses(solver.states)
@@ -197,7 +203,7 @@ class Optimiser(PlanKeeping):
         np.minimum(np.maximum(first := inputs[0], lower), upper, out=first)
         return Plan(start, self._stepper.roll_out(state, inputs), inputs)
 
-    def _lay_poses(self, reference: Reference, shift: bool) -> tuple[Array, Array]:
+    def _fill_poses(self, reference: Reference, shift: bool) -> tuple[Array, Array]:
         """The last plan's, or without one the reference's; and the reference's."""
         rollout, wanted = self._rollout, self._wanted
         wanted[:, :2], wanted[:, 2] = reference.points, reference.headings

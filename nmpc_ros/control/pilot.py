@@ -25,10 +25,10 @@ from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.registry import find_system
 from nmpc_ros.robots.robot import GroundRobot
 
-SENSING = detector, grid, map_layer  # the modules whose loops take in scans and maps
+PERCEPTION_MODULES = detector, grid, map_layer  # the modules whose loops take in scans and maps
 
 
-class Halves:
+class Pipeline:
     """The world and the controller, joined as their nodes are by topics."""
 
     def __init__(self, scenario: Scenario, controller: Controller) -> None:
@@ -40,11 +40,11 @@ class Halves:
         self.world.add_odometry(odometry)
         self.controller.observe(odometry)
 
-    def see(self, source: str, scan: Scan, kind: str = "scan") -> None:
-        is_news = self.now == -math.inf or 0 < scan.end - self.now <= OLDEST
-        self.world.add_scan(source, scan, scan.end if is_news else self.now, kind)
+    def add_scan(self, source: str, scan: Scan, kind: str = "scan") -> None:
+        is_newest = self.now == -math.inf or 0 < scan.end - self.now <= OLDEST
+        self.world.add_scan(source, scan, scan.end if is_newest else self.now, kind)
 
-    def look(self, now: float) -> View:
+    def update_view(self, now: float) -> View:
         self.now, view = max(self.now, now), self.world.view(now)
         self.controller.set_view(view)
         return view
@@ -70,14 +70,14 @@ class Pilot:
         settings = self._scenario.controller
         if not isinstance(find_system(settings.robot), GroundRobot):
             raise InputError(f"a Pilot drives a robot on the ground, not {settings.robot}")
-        with precompiling(*SENSING):
+        with precompiling(*PERCEPTION_MODULES):
             self._controller = Controller(settings, real_time=real_time)
         self.reset()
         # So that the first real scan and map find their code compiled and loaded.
         self.odometry(0.0, 0.0, 0.0, 0.0)
         self.scan(0.0, [math.inf] * 2, angle_min=0, angle_increment=0.1, range_min=0, range_max=1)
         self.map([[0]], resolution=1.0)
-        self._halves.look(0.0)
+        self._pipeline.update_view(0.0)
         self.reset()
 
     @property
@@ -97,7 +97,7 @@ class Pilot:
     def reset(self) -> None:
         """Back to how it was made."""
         self._controller.reset()
-        self._halves, self._warning = Halves(self._scenario, self._controller), ""
+        self._pipeline, self._warning = Pipeline(self._scenario, self._controller), ""
 
     def odometry(
         self,
@@ -112,7 +112,7 @@ class Pilot:
         """The speeds are along the body. One that is not a number leaves the whole reading out."""
         numbers = [float(n) for n in (x, y, yaw, speed, sideways_speed, yaw_rate)]
         if math.isfinite(stamp) and math.hypot(*numbers) <= 2e7:
-            self._halves.observe(Odometry(float(stamp), *numbers))
+            self._pipeline.observe(Odometry(float(stamp), *numbers))
             self._warning = ""
         else:
             self._warning = "odom holds a value that is not a usable number"
@@ -135,7 +135,7 @@ class Pilot:
 
         Each `source` must keep sending from its first scan on, or the robot stops.
         """
-        with self._halves.world.reading(source, "scan"):
+        with self._pipeline.world.reading(source, "scan"):
             mount = Mount(*_numbers("a laser's pose", pose, "x, y and yaw"), upside_down)
             scan = Scan.of_laser(
                 stamp,
@@ -146,7 +146,7 @@ class Pilot:
                 mount,
                 self._scenario.obstacles.scan_zero_is_free,
             )
-        self._halves.see(source, scan)
+        self._pipeline.add_scan(source, scan)
 
     def cloud(
         self,
@@ -158,10 +158,10 @@ class Pilot:
     ) -> None:
         """Rows of x, y and z on the body, seen from a sensor at `origin` on the body."""
         heights = self._scenario.obstacles.min_height, self._scenario.obstacles.max_height
-        with self._halves.world.reading(source, "cloud"):
+        with self._pipeline.world.reading(source, "cloud"):
             sensor = np.array(_numbers("a cloud's origin", origin, "x, y and z"))
             scan = Scan.of_cloud(stamp, as_points(points), sensor, heights)
-        self._halves.see(source, scan, "cloud")
+        self._pipeline.add_scan(source, scan, "cloud")
 
     def map(
         self,
@@ -173,7 +173,7 @@ class Pilot:
     ) -> None:
         """A map or keep-out mask as in an OccupancyGrid, in odometry's frame: `cells[y][x]` from
         65 up are solid, and `origin` is x, y and yaw. It replaces the `source`'s last."""
-        world = self._halves.world
+        world = self._pipeline.world
         with world.reading(source, "map"):
             place = _numbers("a map's origin", origin, "x, y and yaw")
             world.add_map(source, Occupancy.of(cells, resolution, *place), 0.0)
@@ -191,7 +191,7 @@ class Pilot:
         """The robot's inputs, in the order of its `command` topic."""
         if not math.isfinite(now):
             raise InputError(f"the time must be a number, not {now}")
-        self._halves.look(now)
+        self._pipeline.update_view(now)
         return self._controller.command(now).copy()
 
     def prepare(self) -> None:

@@ -10,7 +10,7 @@ from nmpc_ros.core.arrays import Array, Indices, Matrix
 from nmpc_ros.core.integrators.stepper import Stepper
 from nmpc_ros.core.kernels.loops import bind
 from nmpc_ros.core.kernels.struct import Struct
-from nmpc_ros.navigation.collision_checker import CollisionChecker, begin_probing, meets_unseen
+from nmpc_ros.navigation.collision_checker import CollisionChecker, begin_check, check_pose
 from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import Robot
 
@@ -20,7 +20,7 @@ _MOST_BETWEEN = 200  # poses in one step
 
 
 class _Rollout(Struct):
-    probe: CollisionChecker
+    checker: CollisionChecker
     states: Matrix  # over one horizon
     pose: Indices  # among them
     poses: Matrix  # a step apart
@@ -38,13 +38,13 @@ class Rollout:
         self._stepper, self._inputs = Stepper(problem), np.tile(robot.rest, (problem.horizon, 1))
         self._starts = range(0, math.ceil(_LONGEST / problem.step), problem.horizon)
         self._rollout = _Rollout(
-            probe=surroundings.probe,
+            checker=surroundings.checker,
             states=np.zeros((problem.horizon + 1, len(problem.initial_state))),
             pose=robot.pose[:3].astype(np.int64),
             poses=np.zeros((len(self._starts) * problem.horizon + 2, 3)),
             step=problem.step,
         )
-        self._extend, self._survey = bind(_extend, self._rollout), bind(_survey, self._rollout)
+        self._extend, self._check = bind(_extend, self._rollout), bind(_check, self._rollout)
 
     @property
     def poses(self) -> Array:
@@ -54,7 +54,7 @@ class Rollout:
     def forget(self) -> None:
         self._stepper.forget()
 
-    def lay(self, poses: Array) -> None:
+    def set_poses(self, poses: Array) -> None:
         self._rollout.poses[: len(poses)], self._rollout.count = poses, len(poses)
 
     def roll_out(self, state: Array, commands: Array) -> None:
@@ -69,19 +69,19 @@ class Rollout:
             if self._extend.run(len(given), len(inputs)):
                 return
 
-    def survey(self, far: float, spacing: float) -> tuple[float, float, float]:
+    def check(self, far: float, spacing: float) -> tuple[float, float, float]:
         """The gap to the grid's obstacles, at first and at its least; and the most speed from where
-        the body enters unseen space. The probe then has a point of that."""
+        the body enters unseen space. The checker then has a point of that."""
         rollout = self._rollout
-        begin_probing(rollout.probe, far, heeds_ellipses=False)
+        begin_check(rollout.checker, far, with_ellipses=False)
         rollout.spacing = spacing
-        self._survey.run()
+        self._check.run()
         return rollout.first_gap, rollout.least_gap, rollout.entering
 
 
 def _extend(rollout: _Rollout, commanded: int, horizon: int) -> int:
     """Add the states' poses. Returns whether it stands by then, and if so drops the standing."""
-    poses, first, reach = rollout.poses, rollout.count - 1, rollout.probe.shape.reach
+    poses, first, reach = rollout.poses, rollout.count - 1, rollout.checker.footprint.reach
     for k in range(horizon + 1):
         for axis in range(3):
             poses[first + k, axis] = rollout.states[k, rollout.pose[axis]]
@@ -104,21 +104,21 @@ def _extend(rollout: _Rollout, commanded: int, horizon: int) -> int:
     return 1
 
 
-def _survey(rollout: _Rollout) -> int:
-    probe, (x, y, yaw) = rollout.probe, rollout.poses[0]
-    has_entered = meets_unseen(probe, x, y, yaw)
-    rollout.first_gap = rollout.least_gap = probe.gap
+def _check(rollout: _Rollout) -> int:
+    checker, (x, y, yaw) = rollout.checker, rollout.poses[0]
+    has_entered = check_pose(checker, x, y, yaw)
+    rollout.first_gap = rollout.least_gap = checker.gap
     longest = 1e-9
     for k in range(1, rollout.count):
         (x, y, yaw), after = rollout.poses[k - 1], rollout.poses[k]
         dx, dy, turn = after[0] - x, after[1] - y, after[2] - yaw
         move = math.sqrt(dx * dx + dy * dy)
-        stride = move + (probe.shape.reach - probe.shape.radius) * abs(turn)
+        stride = move + (checker.footprint.reach - checker.footprint.radius) * abs(turn)
         parts = max(math.ceil(min(stride / rollout.spacing, _MOST_BETWEEN)), 1)
         for part in range(1, parts + 1):
             share = part / parts
-            has_entered |= meets_unseen(probe, x + share * dx, y + share * dy, yaw + share * turn)
-            rollout.least_gap = min(rollout.least_gap, probe.gap)
+            has_entered |= check_pose(checker, x + share * dx, y + share * dy, yaw + share * turn)
+            rollout.least_gap = min(rollout.least_gap, checker.gap)
         longest = max(longest, move) if has_entered else longest
     rollout.entering = longest / rollout.step if has_entered else 0.0
     return 0

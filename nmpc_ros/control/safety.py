@@ -18,11 +18,11 @@ from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import GroundRobot, Robot
 
 KEPT_OF_MARGIN = 0.25  # that is never given up
-_GIVE = 3e-3  # m by which a robot that is too near already may come nearer as it leaves
+_LEEWAY = 3e-3  # m by which a robot that is too near already may come nearer as it leaves
 _STILL = 0.07  # m/s
 _SWAY = 0.25  # the share of its speed by which a mover may leave its course
-TOUCHES = "no plan found that clears the obstacles"
-CROSSES = "yielding to an obstacle that moves nearby"
+COLLIDES = "no plan found that clears the obstacles"
+YIELDING = "yielding to an obstacle that moves nearby"
 DIVERGES = "the model cannot be integrated along the plan"
 
 
@@ -49,30 +49,28 @@ class Safety(Checkpointed):
             return DIVERGES
         clearance, body = self._surroundings.clearance, self._surroundings.body
         kept = KEPT_OF_MARGIN * settings.margin
-        now, least, entering = self._survey(start, kept, heeds_movers=False)
+        now, least, entering = self._check(start, kept, with_moving=False)
         if least < self._floor(now, start, kept) - 1e-5:
-            return TOUCHES
+            return COLLIDES
         if entering > settings.unseen_speed:
             return UNSEEN_AHEAD
-        if clearance.has_movers:
+        if clearance.has_moving:
             strides = np.abs(np.diff(poses, axis=0)) @ (1.0, 1.0, body.reach - body.radius)
             steps = int(np.flatnonzero(strides > _STILL * settings.step).max(initial=-1)) + 1
-            if steps and self._meets_mover(poses[: steps + 1], start, kept, settings.step):
-                return CROSSES
+            if steps and self._meets_moving(poses[: steps + 1], start, kept, settings.step):
+                return YIELDING
         return ""
 
     def collision(self, poses: Array, start: float, settings: ControllerSettings) -> str:
         """The same for a whole plan, which may come as near as it likes without touching."""
-        self._rollout.lay(poses)
-        now, least, entering = self._survey(start, 0.0, heeds_movers=True)
-        if least < min(now - _GIVE, 0.0):
-            return TOUCHES
+        self._rollout.set_poses(poses)
+        now, least, entering = self._check(start, 0.0, with_moving=True)
+        if least < min(now - _LEEWAY, 0.0):
+            return COLLIDES
         is_checked_later = isinstance(self._robot, GroundRobot)
         return UNSEEN_AHEAD if entering > settings.unseen_speed and not is_checked_later else ""
 
-    def _survey(
-        self, start: float, kept: float, *, heeds_movers: bool
-    ) -> tuple[float, float, float]:
+    def _check(self, start: float, kept: float, *, with_moving: bool) -> tuple[float, float, float]:
         """The course's gap to spare beyond `kept`, now and at its least; and the most speed from
         where the body enters unseen space."""
         surroundings, clearance = self._surroundings, self._surroundings.clearance
@@ -81,13 +79,13 @@ class Safety(Checkpointed):
             # A mark stands for a surface that may reach half a cell further.
             cell = surroundings.local_map.cells.cell
             needed = max(kept, 0.5 * cell)
-            now, least, entering = self._rollout.survey(needed + cell, 0.5 * cell)
+            now, least, entering = self._rollout.check(needed + cell, 0.5 * cell)
             now, least = now - needed, least - needed
-            self.unseen = surroundings.probe.unseen_x, surroundings.probe.unseen_y
-        if len(clearance.ellipses if heeds_movers else clearance.standing_ellipses):
+            self.unseen = surroundings.checker.unseen_x, surroundings.checker.unseen_y
+        if len(clearance.ellipses if with_moving else clearance.standing_ellipses):
             poses, chosen = (
                 self._rollout.poses,
-                slice(None) if heeds_movers else clearance.is_standing,
+                slice(None) if with_moving else clearance.is_standing,
             )
             at_start, along = (
                 min(clearance.gaps(some, start)[chosen].tolist()) - kept
@@ -104,14 +102,14 @@ class Safety(Checkpointed):
         best = spare
         if spare < 0 and self._anchor is not None:
             poses, unseen = self._rollout.poses.copy(), self.unseen
-            self._rollout.lay(self._anchor[None])
-            best, self.unseen = self._survey(start, kept, heeds_movers=False)[0], unseen
-            self._rollout.lay(poses)
+            self._rollout.set_poses(self._anchor[None])
+            best, self.unseen = self._check(start, kept, with_moving=False)[0], unseen
+            self._rollout.set_poses(poses)
         if best <= spare:
             best, self._anchor = spare, self._rollout.poses[0].copy()
-        return min(best - _GIVE, spare, 0.0)
+        return min(best - _LEEWAY, spare, 0.0)
 
-    def _meets_mover(self, poses: Array, start: float, kept: float, step: float) -> bool:
+    def _meets_moving(self, poses: Array, start: float, kept: float, step: float) -> bool:
         clearance = self._surroundings.clearance
         is_moving, sways = (
             clearance.speeds > 0,

@@ -59,11 +59,11 @@ class Sides(Checkpointed):
         if not (due or urgent):
             return None
         self._cycles = 0
-        courses = [self._detour(reference, centred, side) for side in (1, -1) if blockers]
+        detours = [self._detour(reference, centred, side) for side in (1, -1) if blockers]
         last = solver.previous_input
         guesses = [
-            self._robot.guess(state, last, rollout, reference.speeds[:-1])
-            for rollout in courses or [reference.points]
+            self._robot.guess(state, last, points, reference.speeds[:-1])
+            for points in detours or [reference.points]
         ]
         present, *others = self._shooting.explore([solver.inputs, *guesses], state, last, damping)
         best = min(others, key=lambda candidate: candidate.cost)

@@ -16,7 +16,7 @@ from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.robots.controlled_system import ControlledSystem
 
 GRACE = 0.25  # s for which the last checked plan may stand in for a new one
-NOTHING = "nothing usable has arrived"
+NO_DATA = "nothing usable has arrived"
 
 
 class Command(NamedTuple):
@@ -27,7 +27,7 @@ class Command(NamedTuple):
 def staleness(topic: str, age: float, timeout: float) -> str:
     """Why the last message there is not to be trusted; or nothing."""
     if timeout and age == math.inf:
-        return f"{NOTHING} on {topic}"
+        return f"{NO_DATA} on {topic}"
     return f"the last message on {topic} is {age:.2f} s old" if 0 < timeout < abs(age) else ""
 
 
@@ -53,7 +53,7 @@ class Supervisor(ABC):
             self.plan = plan
         return verdict
 
-    def stand_in(self, start: float, state: Array) -> Command | None:
+    def fallback(self, start: float, state: Array) -> Command | None:
         """The last checked plan's command for this time, while that is fresh and still safe."""
         plan, stage = self.plan, self._stage(start)
         if plan is None or stage is None or start - plan.start > self._grace:

@@ -13,7 +13,14 @@ import numpy as np
 
 Checkpoint = dict[str, Any]
 # Flight recordings store checkpoints, so a renamed attribute keeps the key that it was stored by.
-_STORED_AS = {"global_path": "route", "local_path": "way", "local_map": "chart"}
+_STORED_AS = {
+    "global_path": "route",
+    "local_path": "way",
+    "local_map": "chart",
+    "blacklist": "shunned",
+    "next_search": "next_hope",
+    "active_at": "stirred_at",
+}
 
 
 class Checkpointed:

@@ -46,7 +46,7 @@ class Clearance:
 
     def set_body(self, body: Body, far: float = math.inf) -> None:
         for query in (self._moving, self._standing):
-            query.discs, query.far = np.ascontiguousarray(body.probes), far + body.radius
+            query.discs, query.far = np.ascontiguousarray(body.sample_points), far + body.radius
             query.spread, query.radius = body.reach - body.radius, body.radius
 
     def set_obstacles(self, stamp: float, obstacles: Sequence[Obstacle]) -> None:
@@ -58,7 +58,7 @@ class Clearance:
         self.obstacles: Sequence[Obstacle] = obstacles
         self.ellipses: Array = np.array([o.ellipse for o in obstacles], float).reshape(-1, 7)
         self.speeds: Array = np.hypot(self.ellipses[:, 5], self.ellipses[:, 6])
-        self.is_standing, self.has_movers = self.speeds < _STANDING, bool(self.speeds.any())
+        self.is_standing, self.has_moving = self.speeds < _STANDING, bool(self.speeds.any())
         self._standing.ellipses = self.standing_ellipses = self.ellipses[self.is_standing]
         self._moving.ellipses, self._moving.distances = self.ellipses, np.zeros(len(obstacles))
 

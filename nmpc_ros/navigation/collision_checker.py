@@ -16,12 +16,12 @@ from nmpc_ros.navigation.local_map import Cells
 
 class CollisionChecker(Struct):
     cells: Cells
-    shape: Footprint
+    footprint: Footprint
     measure: Routine
     measure_ellipses: Routine  # those that stand still
     pose: Vector
     ellipse_gap: Vector
-    heeds_ellipses: int
+    with_ellipses: int
     far: float  # gaps beyond it are given as that
     gap: float
     unseen_x: float  # NaN until it has met any
@@ -29,38 +29,40 @@ class CollisionChecker(Struct):
 
 
 def make_collision_checker(
-    cells: Cells, shape: Footprint, clearance: Clearance
+    cells: Cells, footprint: Footprint, clearance: Clearance
 ) -> CollisionChecker:
-    probe = CollisionChecker(
+    checker = CollisionChecker(
         cells=cells,
-        shape=shape,
+        footprint=footprint,
         measure_ellipses=clearance.standing_gap,
         pose=clearance.pose,
         ellipse_gap=clearance.gap,
     )
-    probe.measure = bind(_measure, probe)
-    return probe
+    checker.measure = bind(_measure, checker)
+    return checker
 
 
-def begin_probing(probe: CollisionChecker, far: float, *, heeds_ellipses: bool) -> None:
-    probe.far, probe.heeds_ellipses = far, heeds_ellipses
-    probe.unseen_x = probe.unseen_y = math.nan
+def begin_check(checker: CollisionChecker, far: float, *, with_ellipses: bool) -> None:
+    checker.far, checker.with_ellipses = far, with_ellipses
+    checker.unseen_x = checker.unseen_y = math.nan
 
 
 @kernel
-def meets_unseen(probe: CollisionChecker, x: float, y: float, yaw: float) -> bool:
-    """Whether this pose is the first to. It leaves the pose's gap in the probe."""
-    probe.pose[0], probe.pose[1], probe.pose[2] = x, y, yaw
-    return bool(probe.measure.run())
+def check_pose(checker: CollisionChecker, x: float, y: float, yaw: float) -> bool:
+    """Whether this pose is the first to. It leaves the pose's gap in the checker."""
+    checker.pose[0], checker.pose[1], checker.pose[2] = x, y, yaw
+    return bool(checker.measure.run())
 
 
-def _measure(probe: CollisionChecker) -> int:
-    cells, pose = probe.cells, (probe.pose[0], probe.pose[1], probe.pose[2])
-    probe.gap = gap_at(cells, probe.shape, pose, probe.far) if cells.grid.size else probe.far
-    if probe.heeds_ellipses and cells.ellipses.shape[0]:
-        probe.measure_ellipses.run()
-        probe.gap = min(probe.gap, probe.ellipse_gap[0])
-    if not math.isnan(probe.unseen_x):
+def _measure(checker: CollisionChecker) -> int:
+    cells, pose = checker.cells, (checker.pose[0], checker.pose[1], checker.pose[2])
+    checker.gap = (
+        gap_at(cells, checker.footprint, pose, checker.far) if cells.grid.size else checker.far
+    )
+    if checker.with_ellipses and cells.ellipses.shape[0]:
+        checker.measure_ellipses.run()
+        checker.gap = min(checker.gap, checker.ellipse_gap[0])
+    if not math.isnan(checker.unseen_x):
         return 0
-    probe.unseen_x, probe.unseen_y = unseen_under(cells, probe.shape, pose, 0.0)
-    return not math.isnan(probe.unseen_x)
+    checker.unseen_x, checker.unseen_y = unseen_under(cells, checker.footprint, pose, 0.0)
+    return not math.isnan(checker.unseen_x)

@@ -27,7 +27,7 @@ _GIVEN_BORDER, _OWN_BORDER = 12, 48
 _BEYOND = 3  # of clear way after a blockage, before the detour joins
 _LEAD = 0.3  # s of the way that are kept, since the robot drives on while the guide works
 _UNDER_WAY = 0.3  # m/s
-_MOST_SHUNNED = 16
+_MOST_BLACKLISTED = 16
 _BETTER = 0.85  # of the cost of a way that is still clear, so that the robot does not dither
 NO_PATH = "no collision-free path was found"
 GOAL_TAKEN = "the goal is inside an obstacle or its margin"
@@ -49,7 +49,7 @@ class _Search(NamedTuple):
 
 class Detours(Checkpointed):
     _checkpointed = (
-        "obstruction stop_to_go _shunned _run_up _next_review _next_hope _accepted _is_new"
+        "obstruction stop_to_go _blacklist _run_up _next_review _next_search _accepted _is_new"
     )
     _outcome: int  # of the search
     obstruction: str  # why there is no way on
@@ -59,17 +59,17 @@ class Detours(Checkpointed):
         self, robot: Robot, surroundings: Surroundings, settings: NavigationSettings
     ) -> None:
         self._robot, self._around, self.settings = robot, surroundings, settings
-        needs_poses = robot.mobility.turning_radius > 0 or not settings.body.is_round
-        self._planner = LocalPlanner(surroundings, settings.period, needs_poses)
+        needs_hybrid = robot.mobility.turning_radius > 0 or not settings.body.is_round
+        self._planner = LocalPlanner(surroundings, settings.period, needs_hybrid)
         self._checker = PathChecker(robot, surroundings)
         self.restart()
 
     def restart(self, attempt: int = 0) -> None:
         """For a way that the guide has not seen. Each attempt at a goal takes a longer run-up."""
-        self._shunned: deque[tuple[float, float, float]] = deque(maxlen=_MOST_SHUNNED)
+        self._blacklist: deque[tuple[float, float, float]] = deque(maxlen=_MOST_BLACKLISTED)
         self._run_up = 1 + attempt / 2
         self._search: _Search | None = None
-        self._next_review = self._next_hope = self.stop_to_go = -math.inf
+        self._next_review = self._next_search = self.stop_to_go = -math.inf
         self._accepted = math.inf  # the least gap of the guide's way, when it was found
         self.obstruction, self._is_new = "", True
 
@@ -89,7 +89,7 @@ class Detours(Checkpointed):
         Examining, searching and concluding get a cycle each while the robot is under way.
         """
         self._planner.new_cycle()
-        self._checker.backs_blindly = self.settings.unseen_speed > 0
+        self._checker.may_reverse_unseen = self.settings.unseen_speed > 0
         is_urgent, has_worked = self._is_new or motion.is_stuck or motion.speed < _UNDER_WAY, False
         if not self.is_searching and now >= self._next_review:
             self._next_review, has_worked = now + _REVIEW_PERIOD, True
@@ -125,8 +125,8 @@ class Detours(Checkpointed):
         )
         stopping = motion.speed**2 / min(mobility.acceleration, mobility.braking)
         end = (
-            local_path.stop_after(local_path.own_until)
-            if local_path.own_until > start
+            local_path.stop_after(local_path.detour_end)
+            if local_path.detour_end > start
             else start + local_path.remaining
         )
         arcs, gaps = self._checker.gaps(
@@ -135,26 +135,26 @@ class Detours(Checkpointed):
         given, own = (start + look * size + stopping for look in (_GIVEN_LOOK, _OWN_LOOK))
         limit = min(self._around.margin, self._accepted + self._checker.tolerated / 2)
         is_tight = self._checker.is_tight(arcs, gaps, motion.pose, limit)
-        tight = arcs[is_tight & (arcs <= max(min(local_path.own_until, own), given))]
+        tight = arcs[is_tight & (arcs <= max(min(local_path.detour_end, own), given))]
         is_blocked = len(tight) > 0 and (motion.is_stuck or not swerves(mobility, self._around))
-        is_astray = mobility.turning_radius > 0 and self._checker.is_astray(
+        is_off_path = mobility.turning_radius > 0 and self._checker.is_off_path(
             local_path, motion.pose, final_yaw, self._is_new or bool(self.obstruction)
         )
-        if not (is_blocked or is_astray):
+        if not (is_blocked or is_off_path):
             self.obstruction, self.stop_to_go = "", -math.inf
-        is_needed = is_blocked or is_astray or motion.is_stuck
-        is_ours = local_path.own_until >= local_path.length - 1e-6
+        is_needed = is_blocked or is_off_path or motion.is_stuck
+        is_ours = local_path.detour_end >= local_path.length - 1e-6
         may_shorten = (
             is_ours
             and len(local_path.points) > 2
             and local_path.to_go > _BEYOND * size
             and not mobility.turning_radius
         )
-        is_hopeful = (is_blocked or is_astray) and not self.obstruction
-        if not is_hopeful:
-            if now < self._next_hope or not (is_needed or (may_shorten and not self._search)):
+        is_new_trouble = (is_blocked or is_off_path) and not self.obstruction
+        if not is_new_trouble:
+            if now < self._next_search or not (is_needed or (may_shorten and not self._search)):
                 return None
-            self._next_hope = now + _SEARCH_PERIOD
+            self._next_search = now + _SEARCH_PERIOD
 
         ahead = arcs < start + 2 * size
         if (
@@ -164,29 +164,31 @@ class Detours(Checkpointed):
             x, y, _ = local_path.pose(
                 arcs[ahead][gaps[ahead].argmin()] + self._around.body.reach / 2
             )
-            self._shunned.append((x, y, size / 2))
+            self._blacklist.append((x, y, size / 2))
         tight_at = (
             local_path.length - tight[0]
             if is_blocked
             else local_path.to_go
-            if is_astray
+            if is_off_path
             else -math.inf
         )
-        earliest = max(local_path.own_until, start + _BEYOND * size + 3 * mobility.turning_radius)
+        earliest = max(local_path.detour_end, start + _BEYOND * size + 3 * mobility.turning_radius)
         earliest = max(earliest, tight[-1] + _BEYOND * size) if is_blocked else earliest
         arc = (
             end
             if earliest >= end
-            else self._checker.roomy_place(local_path, arcs, gaps, earliest, end)
+            else self._checker.rejoin_arc(local_path, arcs, gaps, earliest, end)
         )
         target, near_enough = local_path.pose(arc), 0.0
         if arc >= local_path.length - 1e-6:
-            target[2], lack = final_yaw, self._checker.lack_at(target, final_yaw)
-            if lack > self.settings.goal_tolerance:
+            target[2], deficit = final_yaw, self._checker.margin_deficit(target, final_yaw)
+            if deficit > self.settings.goal_tolerance:
                 self.obstruction, self.stop_to_go = GOAL_TAKEN, tight_at
                 return None
-            near_enough = self.settings.goal_tolerance * (lack > -self._checker.tolerated)
-        request = self._request(local_path, motion, target, local_path.length - tight_at, is_astray)
+            near_enough = self.settings.goal_tolerance * (deficit > -self._checker.tolerated)
+        request = self._request(
+            local_path, motion, target, local_path.length - tight_at, is_off_path
+        )
         border = (_OWN_BORDER if is_ours else _GIVEN_BORDER) * size + 3 * mobility.turning_radius
         request = request._replace(near_enough=near_enough, border=border)
         return _Search(request, local_path.length - arc, tight_at, is_needed)
@@ -197,7 +199,7 @@ class Detours(Checkpointed):
         motion: Motion,
         target: Array,
         blocked_at: float,
-        is_astray: bool,
+        is_off_path: bool,
     ) -> Request:
         (pose, speed, is_stuck), mobility = motion, self._robot.mobility
         radius, lead, yaw = mobility.turning_radius, pose[None, :2], float(pose[2])
@@ -209,7 +211,7 @@ class Detours(Checkpointed):
         is_on_path = (
             math.dist(pose[:2], local_path.pose(local_path.progress)[:2]) < self._around.size / 2
         )
-        keeps_on = is_on_path and not (is_stuck or is_astray) and (radius or local_path.sign > 0)
+        keeps_on = is_on_path and not (is_stuck or is_off_path) and (radius or local_path.sign > 0)
         if keeps_on and ahead > self._around.local_map.cells.cell:
             poses = local_path.poses(
                 local_path.progress
@@ -225,10 +227,10 @@ class Detours(Checkpointed):
             near_enough=0.0,
             border=0.0,
             turning=0.0 if mobility.holonomic else 1.0 + speed,
-            by_poses=radius > 0,
+            is_hybrid=radius > 0,
             shortest=is_short * radius * self._run_up,
-            shunned=tuple(self._shunned),
-            backs_blindly=self._checker.backs_blindly,
+            blacklist=tuple(self._blacklist),
+            may_reverse_unseen=self._checker.may_reverse_unseen,
         )
 
     def _conclude(
@@ -244,11 +246,11 @@ class Detours(Checkpointed):
         request, arc = search.request, local_path.length - search.to_go
         detour = self._planner.detour() if is_found else search.fallback
         if detour is None:
-            if search.is_needed and self._around.local_map.forget_the_unseen():
+            if search.is_needed and self._around.local_map.drop_remembered():
                 self._start(search)  # odometry may have drifted since it saw those
-            elif search.tight_at > -math.inf or (request.by_poses and search.is_needed):
+            elif search.tight_at > -math.inf or (request.is_hybrid and search.is_needed):
                 self.obstruction, self.stop_to_go = NO_PATH, search.tight_at
-                self._next_hope = now + _SEARCH_PERIOD
+                self._next_search = now + _SEARCH_PERIOD
             return local_path
         if np.ptp(detour.points, axis=0).max() < 1e-3:
             return local_path  # it is there already
@@ -258,31 +260,33 @@ class Detours(Checkpointed):
         if math.dist(detour.points[-1], target) > size:  # it leaves the chart
             points, signs = np.vstack([detour.points, target]), np.append(detour.signs, 1)
             detour = detour._replace(points=points, signs=signs)
-        if not request.by_poses and local_path.sign < 0 and local_path.sign_at(arc) < 0:
+        if not request.is_hybrid and local_path.sign < 0 and local_path.sign_at(arc) < 0:
             # It stays in reverse on a leg that is, as far as it sees what is behind it.
             back = local_path.after(detour._replace(signs=-np.abs(detour.signs)), arc)
-            poses = back.poses(np.linspace(0, back.own_until, 50))
-            if self._around.survey(poses, 0.0).unseen_from == len(poses):
+            poses = back.poses(np.linspace(0, back.detour_end, 50))
+            if self._around.check_grid(poses, 0.0).unseen_from == len(poses):
                 detour = detour._replace(signs=-np.abs(detour.signs))
         new = local_path.after(detour, arc)
         new.follow(motion.pose[:2], 4 * size + motion.speed)
-        arcs, gaps = self._checker.gaps(new, motion.pose, min(new.own_until, _FURTHEST * size), yaw)
+        arcs, gaps = self._checker.gaps(
+            new, motion.pose, min(new.detour_end, _FURTHEST * size), yaw
+        )
         least = float(gaps[arcs > new.progress + 2 * size].min(initial=math.inf))
         # The flood knows the body's width alone, and not the room that it needs to turn.
-        is_exact = request.by_poses or self._around.body.is_round
+        is_exact = request.is_hybrid or self._around.body.is_round
         limit = self._around.margin - self._checker.tolerated / 2
         if not is_exact and self._checker.is_tight(arcs, gaps, motion.pose, limit).any():
             fits = not self._checker.is_tight(
                 arcs, gaps, motion.pose, self._checker.tolerated
             ).any()
             if search.is_needed:
-                again = request._replace(by_poses=True, turning=0.0)
+                again = request._replace(is_hybrid=True, turning=0.0)
                 self._start(search._replace(request=again, fallback=detour if fits else None))
             return local_path
         if not search.is_needed and not self._is_shorter(new, local_path):
             return local_path
         self.obstruction, self.stop_to_go, self._accepted = "", -math.inf, least
-        self._next_hope = now + _SEARCH_PERIOD
+        self._next_search = now + _SEARCH_PERIOD
         return new
 
     def _is_shorter(self, new: LocalPath, old: LocalPath) -> bool:

@@ -116,7 +116,7 @@ class Dodging(Checkpointed):
         and yaw rate."""
         dodge, around, (now, pose, speed, yaw_rate) = self._dodge, self._surroundings, motion
         cruise, body = abs(plain.cruise), around.body
-        if not (around.clearance.has_movers and len(movers := self._near(now, pose, cruise))):
+        if not (around.clearance.has_moving and len(movers := self._near(now, pose, cruise))):
             return plain
         (spacing, limits), reach = (
             speeds,

@@ -20,9 +20,12 @@ from nmpc_ros.navigation.local_map import (
 )
 
 FAILED, FOUND, UNFINISHED = 0, 1, 2
-_SQUEEZE, _SHUNNING = 20.0, 100.0  # prices of a gap that may just do, and of one that did not
+_TIGHT_COST, _BLACKLIST_COST = (
+    20.0,
+    100.0,
+)  # prices of a gap that may just do, and of one that did not
 _SMOOTHING = 30  # passes
-_REACHED, _SETTLED = 1, 32  # added to a cell's parent
+_OPEN, _CLOSED = 1, 32  # added to a cell's parent
 
 
 class GridAStar(Struct):
@@ -30,7 +33,7 @@ class GridAStar(Struct):
     half_width: float
     margin: float  # the gap that the body should keep
     allowance: float  # by which a cell's centre may lack it, where the middle of a gap need not
-    shunned: Matrix  # rows of x, y and radius: where the robot has failed to get through
+    blacklist: Matrix  # rows of x, y and radius: where the robot has failed to get through
     comfort: float  # beyond that, within which a way costs more
     start: Vector  # a pose
     start_gap: float  # near there it may be as close as it is now
@@ -39,7 +42,7 @@ class GridAStar(Struct):
     target: Vector
     near_enough: float
     box: Vector  # left, bottom, right and top of the search
-    greed: float
+    heuristic_weight: float
     beyond: float  # it goes on until ways are so much dearer than the best
 
     costs: SingleMatrix  # of the cells that have been reached
@@ -63,7 +66,7 @@ def empty_grid_astar(cells: Cells) -> GridAStar:
         start=np.zeros(3),
         target=np.zeros(3),
         box=np.zeros(4),
-        shunned=np.zeros((0, 3)),
+        blacklist=np.zeros((0, 3)),
         costs=np.zeros((SIZE, SIZE), np.float32),
         parents=np.zeros((SIZE, SIZE), np.int8),
         moves=np.array(moves),
@@ -73,18 +76,20 @@ def empty_grid_astar(cells: Cells) -> GridAStar:
 
 
 @kernel
-def price(astar: GridAStar, gap: float, x: float, y: float) -> float:
+def cost_per_metre(astar: GridAStar, gap: float, x: float, y: float) -> float:
     """Of a metre with the body there, so far from an obstacle; infinite where it may not be."""
-    lack = astar.margin - gap
-    if lack > astar.allowance:
+    deficit = astar.margin - gap
+    if deficit > astar.allowance:
         is_near = (x - astar.start[0]) ** 2 + (y - astar.start[1]) ** 2 < astar.start_reach**2
-        return 3.0 + _SQUEEZE + 100.0 * lack if is_near and gap >= astar.start_gap else math.inf
-    each = 1.0 + 2.0 * min(max(1.0 + lack / astar.comfort, 0.0), 1.0) ** 2
-    if lack > -astar.allowance:
-        each += _SQUEEZE * 0.25 * (1.0 + lack / astar.allowance) ** 2
-    if lack > -astar.comfort:
-        for cx, cy, radius in astar.shunned:
-            each += _SHUNNING * ((x - cx) ** 2 + (y - cy) ** 2 < radius**2)
+        return (
+            3.0 + _TIGHT_COST + 100.0 * deficit if is_near and gap >= astar.start_gap else math.inf
+        )
+    each = 1.0 + 2.0 * min(max(1.0 + deficit / astar.comfort, 0.0), 1.0) ** 2
+    if deficit > -astar.allowance:
+        each += _TIGHT_COST * 0.25 * (1.0 + deficit / astar.allowance) ** 2
+    if deficit > -astar.comfort:
+        for cx, cy, radius in astar.blacklist:
+            each += _BLACKLIST_COST * ((x - cx) ** 2 + (y - cy) ** 2 < radius**2)
     return each
 
 
@@ -94,7 +99,7 @@ def cost_from_start(astar: GridAStar, x: float, y: float) -> float:
     (i, j), (left, bottom, right, top) = cell_at(astar.cells, x, y), _box(astar)
     if not (left <= i <= right and bottom <= j <= top):
         return math.inf
-    if astar.parents[j, i] >= _SETTLED:
+    if astar.parents[j, i] >= _CLOSED:
         return float(astar.costs[j, i])
     straight = math.sqrt((x - astar.start[0]) ** 2 + (y - astar.start[1]) ** 2)
     return max(astar.frontier - _to_target(astar, x, y), straight)
@@ -121,12 +126,12 @@ def begin(astar: GridAStar) -> int:
     i, j = cell_at(astar.cells, astar.start[0], astar.start[1])
     astar.heap.size, astar.end, astar.last = 0, -1, math.inf
     if left <= i <= right and bottom <= j <= top:
-        astar.costs[j, i], astar.parents[j, i] = 0.0, _REACHED
+        astar.costs[j, i], astar.parents[j, i] = 0.0, _OPEN
         push(astar.heap, 0.0, j * SIZE + i)
     return 0
 
 
-def spread(astar: GridAStar) -> int:
+def expand(astar: GridAStar) -> int:
     """A way to a target off the chart ends where it leaves the chart."""
     cells, heap, box = astar.cells, astar.heap, _box(astar)
     target_i, target_j = cell_at(cells, astar.target[0], astar.target[1])
@@ -135,9 +140,9 @@ def spread(astar: GridAStar) -> int:
             return UNFINISHED
         key, cell = heap.keys[0], pop(heap)
         j, i = cell // SIZE, cell % SIZE
-        if astar.parents[j, i] >= _SETTLED:
+        if astar.parents[j, i] >= _CLOSED:
             continue
-        astar.parents[j, i] += _SETTLED
+        astar.parents[j, i] += _CLOSED
         astar.budget -= 1
         x, y = centre_of(cells, i, j)
         leaves = (i == 0 > target_i or i == SIZE - 1 < target_i) or (
@@ -158,17 +163,17 @@ def _relax(astar: GridAStar, i: int, j: int, box: tuple[int, int, int, int]) -> 
     for move in range(astar.moves.shape[0]):
         across, up = astar.moves[move, 0], astar.moves[move, 1]
         a, b = i + across, j + up
-        if not (left <= a <= right and bottom <= b <= top) or astar.parents[b, a] >= _SETTLED:
+        if not (left <= a <= right and bottom <= b <= top) or astar.parents[b, a] >= _CLOSED:
             continue
         length, (x, y) = math.sqrt(across * across + up * up), centre_of(cells, a, b)
-        each = price(astar, distance_at(cells, a, b) - astar.half_width, x, y)
+        each = cost_per_metre(astar, distance_at(cells, a, b) - astar.half_width, x, y)
         if is_near:
             ahead = across * math.cos(astar.start[2]) + up * math.sin(astar.start[2])
             each += 0.5 * astar.turning * (1.0 - ahead / length)
         cost = here + cells.cell * length * each
         if cost < (astar.costs[b, a] - 1e-4 if astar.parents[b, a] else math.inf):
-            astar.costs[b, a], astar.parents[b, a] = cost, move + _REACHED
-            push(astar.heap, cost + astar.greed * _to_target(astar, x, y), b * SIZE + a)
+            astar.costs[b, a], astar.parents[b, a] = cost, move + _OPEN
+            push(astar.heap, cost + astar.heuristic_weight * _to_target(astar, x, y), b * SIZE + a)
 
 
 def trace(astar: GridAStar) -> int:
@@ -179,7 +184,7 @@ def trace(astar: GridAStar) -> int:
         path[count, 0], path[count, 1] = centre_of(astar.cells, i, j)
         path[count, 2], count = 1.0, count + 1
         if astar.costs[j, i] > 0.0:
-            across, up = astar.moves[astar.parents[j, i] - _SETTLED - _REACHED]
+            across, up = astar.moves[astar.parents[j, i] - _CLOSED - _OPEN]
             i, j = i - across, j - up
     if _to_target(astar, path[first, 0], path[first, 1]) <= astar.near_enough:
         path[first, 0], path[first, 1] = astar.target[0], astar.target[1]
@@ -190,21 +195,21 @@ def trace(astar: GridAStar) -> int:
         for k in range(1, count - 1):
             x = 0.25 * (path[k - 1, 0] + path[k + 1, 0]) + 0.5 * path[k, 0]
             y = 0.25 * (path[k - 1, 1] + path[k + 1, 1]) + 0.5 * path[k, 1]
-            if _price_at(astar, x, y) <= max(_price_at(astar, path[k, 0], path[k, 1]) + 0.005, 1.5):
+            if _cost_at(astar, x, y) <= max(_cost_at(astar, path[k, 0], path[k, 1]) + 0.005, 1.5):
                 path[k, 0], path[k, 1] = x, y
     astar.count = count
     return astar.costs[j, i] == 0.0  # type: ignore[no-any-return]
 
 
-def appraise(astar: GridAStar) -> int:
+def path_cost(astar: GridAStar) -> int:
     """The cost of the first `count` rows of `path`."""
     path, astar.cost = astar.path, 0.0
     for k in range(1, astar.count):
         length = math.sqrt((path[k, 0] - path[k - 1, 0]) ** 2 + (path[k, 1] - path[k - 1, 1]) ** 2)
-        astar.cost += length * min(_price_at(astar, path[k, 0], path[k, 1]), 10.0)
+        astar.cost += length * min(_cost_at(astar, path[k, 0], path[k, 1]), 10.0)
     return 0
 
 
 @kernel
-def _price_at(astar: GridAStar, x: float, y: float) -> float:
-    return price(astar, distance_from(astar.cells, x, y) - astar.half_width, x, y)
+def _cost_at(astar: GridAStar, x: float, y: float) -> float:
+    return cost_per_metre(astar, distance_from(astar.cells, x, y) - astar.half_width, x, y)

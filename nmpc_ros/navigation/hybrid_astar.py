@@ -21,7 +21,7 @@ from nmpc_ros.navigation.grid_astar import (
     UNFINISHED,
     GridAStar,
     cost_from_start,
-    price,
+    cost_per_metre,
 )
 from nmpc_ros.navigation.heap import pop, push
 from nmpc_ros.navigation.local_map import distance_from
@@ -31,168 +31,183 @@ _MOST_NODES, _TABLE = 150_000, 1 << 19
 _X, _Y, _YAW, _COST, _BEND, _SIGN, _LENGTH, _PARENT = range(8)
 _REVERSE, _CUSP, _STEERING = 1.7, 1.2, 0.15  # a factor on length; then costs in turning radii
 # It makes for the robot more greedily if the first so many nodes find no way.
-_GREEDS, _PATIENCE = (1.4, 3.0), 25_000
+_HEURISTIC_WEIGHTS, _PATIENCE = (1.4, 3.0), 25_000
 _RUN_IN = 2  # arcs at the end are straight where there is room, so that a car arrives true
-_BLIND = 10.0  # a price
+_UNSEEN_COST = 10.0  # a price
 _WORK = 10  # of a node, in cells of the flood
 
 
 class HybridAStar(Struct):
     astar: GridAStar
-    shape: Footprint
-    probes: Matrix
+    footprint: Footprint
+    sample_points: Matrix
     radius: float  # of the tightest arc
     can_reverse: int
     can_spin: int
-    backs_blindly: int
+    may_reverse_unseen: int
     shortest: float  # a way must be this long, for a second try at a goal
     aim: float  # rad by which it may miss the heading at the start
     step: float
-    greed: float
+    heuristic_weight: float
     nodes: Matrix
     size: int
     table: Indices  # the best node in each cell of poses, hashed
 
 
-def empty_hybrid_astar(astar: GridAStar, shape: Footprint) -> HybridAStar:
+def empty_hybrid_astar(astar: GridAStar, footprint: Footprint) -> HybridAStar:
     nodes, table = np.zeros((_MOST_NODES, 8)), np.zeros(_TABLE, np.int64)
-    return HybridAStar(astar=astar, shape=shape, nodes=nodes, table=table)
+    return HybridAStar(astar=astar, footprint=footprint, nodes=nodes, table=table)
 
 
-def search(poses: HybridAStar) -> int:
+def search(hybrid: HybridAStar) -> int:
     """After a flood, and with `size` at zero to begin. The target's yaw may be NaN."""
-    astar, heap, nodes = poses.astar, poses.astar.heap, poses.nodes
-    if poses.size == 0:
-        _begin(poses, _GREEDS[0])
-    while heap.size and poses.size < _MOST_NODES - 12:
+    astar, heap, nodes = hybrid.astar, hybrid.astar.heap, hybrid.nodes
+    if hybrid.size == 0:
+        _begin(hybrid, _HEURISTIC_WEIGHTS[0])
+    while heap.size and hybrid.size < _MOST_NODES - 12:
         if astar.budget <= 0:
             return UNFINISHED
-        if poses.size > _PATIENCE and poses.greed == _GREEDS[0]:
-            _begin(poses, _GREEDS[1])
+        if hybrid.size > _PATIENCE and hybrid.heuristic_weight == _HEURISTIC_WEIGHTS[0]:
+            _begin(hybrid, _HEURISTIC_WEIGHTS[1])
         index = pop(heap)
         x, y, yaw = nodes[index, _X], nodes[index, _Y], nodes[index, _YAW]
-        if _meets_robot(poses, index):
-            return _trace(poses, index)
-        if poses.table[_slot(poses, (x, y, yaw), nodes[index, _LENGTH])] == index:
+        if _meets_robot(hybrid, index):
+            return _trace(hybrid, index)
+        if hybrid.table[_slot(hybrid, (x, y, yaw), nodes[index, _LENGTH])] == index:
             astar.budget -= _WORK
             for sign in (1.0, -1.0):
                 for bend in (0.0, 0.5, -0.5, 1.0, -1.0):
-                    if sign > 0.0 or poses.can_reverse:
-                        _extend(poses, index, sign, bend, -sign * poses.step * bend / poses.radius)
-                if poses.can_spin:
-                    _extend(poses, index, 0.0, 0.0, sign * math.tau / _HEADINGS)
+                    if sign > 0.0 or hybrid.can_reverse:
+                        _extend(
+                            hybrid, index, sign, bend, -sign * hybrid.step * bend / hybrid.radius
+                        )
+                if hybrid.can_spin:
+                    _extend(hybrid, index, 0.0, 0.0, sign * math.tau / _HEADINGS)
     return FAILED
 
 
 @kernel
-def _begin(poses: HybridAStar, greed: float) -> None:
-    target, poses.astar.heap.size, poses.size, poses.greed = poses.astar.target, 0, 0, greed
+def _begin(hybrid: HybridAStar, heuristic_weight: float) -> None:
+    target, hybrid.astar.heap.size, hybrid.size, hybrid.heuristic_weight = (
+        hybrid.astar.target,
+        0,
+        0,
+        heuristic_weight,
+    )
     for i in range(_TABLE):
-        poses.table[i] = -1
+        hybrid.table[i] = -1
     is_free = math.isnan(target[2])
     for heading in range(_HEADINGS if is_free else 1):
         yaw = math.tau * heading / _HEADINGS if is_free else float(target[2])
-        _add(poses, -1, (float(target[0]), float(target[1]), yaw), 0.0, 0.0, 0.0)
+        _add(hybrid, -1, (float(target[0]), float(target[1]), yaw), 0.0, 0.0, 0.0)
 
 
 @kernel
-def _extend(poses: HybridAStar, index: int, sign: float, bend: float, turn: float) -> None:
+def _extend(hybrid: HybridAStar, index: int, sign: float, bend: float, turn: float) -> None:
     """Add the pose from which this arc leads to the node. With no sign it turns on the spot."""
-    node, astar, step = poses.nodes[index], poses.astar, poses.step
+    node, astar, step = hybrid.nodes[index], hybrid.astar, hybrid.step
     x = node[_X] - sign * step * math.cos(node[_YAW] + 0.5 * turn)
     y = node[_Y] - sign * step * math.sin(node[_YAW] + 0.5 * turn)
     pose = x, y, node[_YAW] + turn
-    length = abs(turn) * poses.shape.reach if sign == 0.0 else step
-    cost = length * price(astar, _gap(poses, pose), x, y) * (_REVERSE if sign < 0.0 else 1.0)
+    length = abs(turn) * hybrid.footprint.reach if sign == 0.0 else step
+    cost = (
+        length * cost_per_metre(astar, _gap(hybrid, pose), x, y) * (_REVERSE if sign < 0.0 else 1.0)
+    )
     is_cusp = sign != node[_SIGN] and node[_PARENT] >= 0
-    cost += poses.radius * _STEERING * abs(bend - node[_BEND])
-    cost += poses.radius * _CUSP * is_cusp * (0.5 if sign * node[_SIGN] == 0.0 else 1.0)
-    is_running_in = node[_LENGTH] < (_RUN_IN - 0.5) * step and not poses.can_spin
+    cost += hybrid.radius * _STEERING * abs(bend - node[_BEND])
+    cost += hybrid.radius * _CUSP * is_cusp * (0.5 if sign * node[_SIGN] == 0.0 else 1.0)
+    is_running_in = node[_LENGTH] < (_RUN_IN - 0.5) * step and not hybrid.can_spin
     if is_running_in and (bend != 0.0 or is_cusp):
-        cost += 3.0 * poses.radius
+        cost += 3.0 * hybrid.radius
     if cost == math.inf:
         return
     # Its sensors may never show what lies behind it, or what is unseen though right beside it.
-    is_beside = (x - astar.start[0]) ** 2 + (y - astar.start[1]) ** 2 < (2 * poses.shape.reach) ** 2
-    if (sign < 0.0 or is_beside) and not poses.backs_blindly:
+    is_beside = (x - astar.start[0]) ** 2 + (y - astar.start[1]) ** 2 < (
+        2 * hybrid.footprint.reach
+    ) ** 2
+    if (sign < 0.0 or is_beside) and not hybrid.may_reverse_unseen:
         after, room = (node[_X], node[_Y], node[_YAW]), 0.5 * step * (sign > 0.0)
-        if not math.isnan(unseen_under(astar.cells, poses.shape, after, room)[0]):
+        if not math.isnan(unseen_under(astar.cells, hybrid.footprint, after, room)[0]):
             if sign < 0.0:
                 return
-            cost += _BLIND * length
-    _add(poses, index, pose, node[_COST] + cost, bend, sign)
+            cost += _UNSEEN_COST * length
+    _add(hybrid, index, pose, node[_COST] + cost, bend, sign)
 
 
 @kernel
-def _gap(poses: HybridAStar, pose: tuple[float, float, float]) -> float:
-    (x, y, yaw), astar = pose, poses.astar
-    least = distance_from(astar.cells, x, y) - poses.shape.reach
+def _gap(hybrid: HybridAStar, pose: tuple[float, float, float]) -> float:
+    (x, y, yaw), astar = pose, hybrid.astar
+    least = distance_from(astar.cells, x, y) - hybrid.footprint.reach
     if least >= astar.margin + astar.comfort:
         return least
     cos, sin, least = math.cos(yaw), math.sin(yaw), math.inf
-    for ahead, aside in poses.probes:
+    for ahead, aside in hybrid.sample_points:
         at_x, at_y = x + cos * ahead - sin * aside, y + sin * ahead + cos * aside
         least = min(least, distance_from(astar.cells, at_x, at_y))
-    return least - poses.shape.radius
+    return least - hybrid.footprint.radius
 
 
 @kernel
 def _add(
-    poses: HybridAStar,
+    hybrid: HybridAStar,
     parent: int,
     pose: tuple[float, float, float],
     cost: float,
     bend: float,
     sign: float,
 ) -> None:
-    (x, y, yaw), astar = pose, poses.astar
-    length = poses.nodes[parent, _LENGTH] + abs(sign) * poses.step if parent >= 0 else 0.0
-    slot = _slot(poses, pose, length)
-    if poses.table[slot] >= 0 and poses.nodes[poses.table[slot], _COST] <= cost:
+    (x, y, yaw), astar = pose, hybrid.astar
+    length = hybrid.nodes[parent, _LENGTH] + abs(sign) * hybrid.step if parent >= 0 else 0.0
+    slot = _slot(hybrid, pose, length)
+    if hybrid.table[slot] >= 0 and hybrid.nodes[hybrid.table[slot], _COST] <= cost:
         return
     to_go = cost_from_start(astar, x, y)
     if to_go == math.inf:
         return
-    node = poses.nodes[poses.size]
+    node = hybrid.nodes[hybrid.size]
     node[_X], node[_Y], node[_YAW], node[_PARENT] = x, y, yaw, parent
     node[_COST], node[_BEND], node[_SIGN] = cost, bend, sign
     node[_LENGTH] = length
     turning = math.acos(min(max(math.cos(yaw - astar.start[2]), -1.0), 1.0))
-    turning *= poses.shape.reach if poses.can_spin else poses.radius
-    push(astar.heap, cost + poses.greed * (max(to_go, turning) + 0.3 * turning), poses.size)
-    poses.table[slot] = poses.size
-    poses.size += 1
+    turning *= hybrid.footprint.reach if hybrid.can_spin else hybrid.radius
+    push(
+        astar.heap,
+        cost + hybrid.heuristic_weight * (max(to_go, turning) + 0.3 * turning),
+        hybrid.size,
+    )
+    hybrid.table[slot] = hybrid.size
+    hybrid.size += 1
 
 
 @kernel
-def _slot(poses: HybridAStar, pose: tuple[float, float, float], length: float) -> int:
+def _slot(hybrid: HybridAStar, pose: tuple[float, float, float], length: float) -> int:
     """A way that is still too short may come back over its own poses."""
-    (x, y, yaw), size = pose, 0.7 * poses.step
-    lacking = int(max(poses.shortest - length, 0.0) / poses.step + 0.999)
-    i, j = int((x - poses.astar.box[0]) / size), int((y - poses.astar.box[1]) / size)
+    (x, y, yaw), size = pose, 0.7 * hybrid.step
+    lacking = int(max(hybrid.shortest - length, 0.0) / hybrid.step + 0.999)
+    i, j = int((x - hybrid.astar.box[0]) / size), int((y - hybrid.astar.box[1]) / size)
     heading = math.floor(yaw / math.tau * _HEADINGS + 0.5) % _HEADINGS
     return (i * 73856093 ^ j * 19349663 ^ heading * 83492791 ^ lacking * 49979687) % _TABLE
 
 
 @kernel
-def _meets_robot(poses: HybridAStar, index: int) -> bool:
-    node, (x, y, yaw), step = poses.nodes[index], poses.astar.start, poses.step
+def _meets_robot(hybrid: HybridAStar, index: int) -> bool:
+    node, (x, y, yaw), step = hybrid.nodes[index], hybrid.astar.start, hybrid.step
     dx, dy, cos, sin = node[_X] - x, node[_Y] - y, math.cos(yaw), math.sin(yaw)
     is_near = abs(cos * dx + sin * dy) < 0.6 * step and abs(cos * dy - sin * dx) < 0.35 * step
     return bool(
         is_near
-        and math.cos(node[_YAW] - yaw) > math.cos(poses.aim)
-        and node[_LENGTH] > max(poses.shortest, (0.5 if poses.can_spin else 1.5) * step)
+        and math.cos(node[_YAW] - yaw) > math.cos(hybrid.aim)
+        and node[_LENGTH] > max(hybrid.shortest, (0.5 if hybrid.can_spin else 1.5) * step)
     )
 
 
 @kernel
-def _trace(poses: HybridAStar, index: int) -> int:
+def _trace(hybrid: HybridAStar, index: int) -> int:
     """After the rows that lead to the start. A turn on the spot leaves rows with no sign."""
-    astar = poses.astar
+    astar = hybrid.astar
     count = astar.count - 1
     while index >= 0 and count < astar.path.shape[0]:
-        node, row = poses.nodes[index], astar.path[count]
+        node, row = hybrid.nodes[index], astar.path[count]
         row[0], row[1], row[2] = node[_X], node[_Y], node[_SIGN]
         index, count = int(node[_PARENT]), count + 1
     astar.count = count

@@ -19,7 +19,7 @@ def join(global_path: GlobalPath, pose: Array, mobility: Mobility, size: float) 
     """At the earliest place that is nearly the nearest; waypoints at the first. `size` is the
     robot's, with its margin."""
     local_path = _whole(global_path, pose, mobility)
-    if local_path.own_until:
+    if local_path.detour_end:
         return local_path
     arc = 0.0 if global_path.visits_all else float(local_path.places_near(pose[:2], 3 * size)[0])
     merging = (2 if global_path.visits_all else 3) * size + 2 * mobility.turning_radius
@@ -39,19 +39,19 @@ def rejoin(
 ) -> LocalPath:
     """For an update of the route: the progress and any detour carry over."""
     new, start = _whole(global_path, pose, mobility), min(old.progress, old.length)
-    if new.own_until:
-        is_own = old.own_until >= old.length - 1e-6
+    if new.detour_end:
+        is_own = old.detour_end >= old.length - 1e-6
         return _carried(old, new, new.length, size) if is_own else new
     # The same path again has the same distance left, wherever its laps cross.
     is_same = abs(global_path.length - before.length) <= _SAME_LENGTH * before.length
-    wanted = new.length * (1 - (old.length - max(start, old.own_until)) / before.length)
+    wanted = new.length * (1 - (old.length - max(start, old.detour_end)) / before.length)
 
     def place_of(point: Array) -> float:
         places = new.places_near(point, 3 * size)
         return float(places[np.abs(places - wanted).argmin()] if is_same else places[0])
 
-    if old.own_until > start and len(before.points) > 1:
-        arc = place_of(point := old.pose(old.own_until)[:2])
+    if old.detour_end > start and len(before.points) > 1:
+        arc = place_of(point := old.pose(old.detour_end)[:2])
         if math.dist(point, new.pose(arc)[:2]) <= (3 if is_same else 1) * size:
             return _carried(old, new, arc, size)
     if not is_same:
@@ -62,15 +62,15 @@ def rejoin(
 
 def _carried(old: LocalPath, new: LocalPath, arc: float, size: float) -> LocalPath:
     """The old way's own part, bent to join the new one. Enough of it is kept to bend gently."""
-    start = max(min(old.progress, old.own_until - 3 * size), 0.0)
-    part = old.part(start, old.own_until)
-    if old.own_until < 3 * size:
+    start = max(min(old.progress, old.detour_end - 3 * size), 0.0)
+    part = old.part(start, old.detour_end)
+    if old.detour_end < 3 * size:
         part = part._replace(points=part.points + new.pose(arc)[:2] - part.points[-1])
     local_path = new.after(part, arc)
     local_path.go_to(
         (old.progress - start)
-        * min(local_path.own_until, arc + local_path.length - new.length)
-        / (old.own_until - start)
+        * min(local_path.detour_end, arc + local_path.length - new.length)
+        / (old.detour_end - start)
     )
     return local_path
 

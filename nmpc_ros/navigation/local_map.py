@@ -114,9 +114,9 @@ class LocalMap(Checkpointed):
         if self.grid is None:
             return {}
         cells, marked = self.cells, np.flatnonzero(self.cells.mark_words)
-        is_trodden = np.equal(cells.shown, UNSEEN, out=self._spare.view(bool))
-        trodden = np.flatnonzero(is_trodden.view(np.int64) != cells.unseen_words)
-        layers = (marked, cells.mark_words), (trodden, cells.unseen_words)
+        is_visited = np.equal(cells.shown, UNSEEN, out=self._spare.view(bool))
+        visited = np.flatnonzero(is_visited.view(np.int64) != cells.unseen_words)
+        layers = (marked, cells.mark_words), (visited, cells.unseen_words)
         return {"placement": self.origin, "layers": [(i, words.take(i)) for i, words in layers]}
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
@@ -132,7 +132,7 @@ class LocalMap(Checkpointed):
         ):
             layer.put(words, kept)
 
-    def forget_the_unseen(self) -> bool:
+    def drop_remembered(self) -> bool:
         """Drop the obstacles that the grid no longer holds. Returns whether there were any."""
         cells = self.cells
         is_kept = (cells.marks != 0) & (cells.shown == UNSEEN)
@@ -141,7 +141,7 @@ class LocalMap(Checkpointed):
         cells.marks[is_kept] = cells.is_fresh[:] = 0
         return True
 
-    def forget_the_trodden(self) -> None:
+    def forget_visited(self) -> None:
         self.cells.unseen[:] = self.cells.shown == UNSEEN
 
     def centre_on(self, x: float, y: float) -> None:

@@ -26,7 +26,7 @@ class Detour(NamedTuple):
 class LocalPath:
     """A leg ends where the robot must stop: at a cusp, or to turn on the spot."""
 
-    def __init__(self, points: Array, signs: Array, own: Detour | None = None) -> None:
+    def __init__(self, points: Array, signs: Array, detour: Detour | None = None) -> None:
         """It starts with `own`, if that part is of our making."""
         moves = np.hypot(*np.diff(points, axis=0).T) > 1e-6
         self.points: Array = np.ascontiguousarray(points[np.concatenate([[True], moves])])
@@ -38,8 +38,8 @@ class LocalPath:
         self.arcs: Array = np.concatenate([[0], np.cumsum(lengths)])
         self.length = float(self.arcs[-1])
         numbers = np.concatenate([[0], np.cumsum(moves)])
-        self.own_until = float(self.arcs[numbers[len(own.signs)]]) if own else 0.0
-        self._stops = numbers[own.stops] if own else numbers[:0]
+        self.detour_end = float(self.arcs[numbers[len(detour.signs)]]) if detour else 0.0
+        self._stops = numbers[detour.stops] if detour else numbers[:0]
         breaks = cusps(self._directions) | (self.signs[1:] != self.signs[:-1])
         corners = {0, len(pieces), *self._stops.tolist(), *(np.flatnonzero(breaks) + 1).tolist()}
         self._corners = sorted(corners)
@@ -49,19 +49,19 @@ class LocalPath:
     def straight(cls, pose: Array, goal: Array) -> LocalPath:
         behind = goal - 1e-3 * np.array([math.cos(pose[2]), math.sin(pose[2])])
         start = pose[:2] if math.dist(pose[:2], goal) > 1e-3 else behind
-        own = Detour(np.array([start, goal]), np.ones(1))
-        return cls(own.points, own.signs, own)
+        detour = Detour(np.array([start, goal]), np.ones(1))
+        return cls(detour.points, detour.signs, detour)
 
     @classmethod
     def of_parts(
-        cls, points: Array, signs: Array, stops: Array, own_until: float, leg: int, progress: float
+        cls, points: Array, signs: Array, stops: Array, detour_end: float, leg: int, progress: float
     ) -> LocalPath:
         local_path = cls(points, signs, Detour(points, signs, stops))
-        local_path.own_until, local_path._leg, local_path.progress = own_until, leg, progress
+        local_path.detour_end, local_path._leg, local_path.progress = detour_end, leg, progress
         return local_path
 
     def parts(self) -> tuple[Array, Array, Array, float, int, float]:
-        return self.points, self.signs, self._stops, self.own_until, self._leg, self.progress
+        return self.points, self.signs, self._stops, self.detour_end, self._leg, self.progress
 
     @cached_property
     def line(self) -> Polyline:
@@ -161,7 +161,7 @@ class LocalPath:
         rest = int(self.arcs.searchsorted(arc + 1e-3))
         signs = np.concatenate([detour.signs, self.signs[rest - 1 :]])
         local_path = LocalPath(np.vstack([bent, self.points[rest:]]), signs, detour)
-        local_path.own_until += max(self.own_until - arc, 0.0)
+        local_path.detour_end += max(self.detour_end - arc, 0.0)
         return local_path
 
 

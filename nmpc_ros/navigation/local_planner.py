@@ -24,7 +24,7 @@ from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import Mobility
 
 _WORK = 300_000  # cells of the flood for each second
-_GREED = 1.1
+_HEURISTIC_WEIGHT = 1.1
 _WIDER_ARCS = 1.25  # than the tightest, so that some steering is left for corrections
 _AIM = 0.13  # rad; a short way leaves less room to make that up
 _SPIN = 3  # rows of a turn on the spot, from which the robot stops for it
@@ -34,56 +34,59 @@ class Request(NamedTuple):
     lead: Array  # points that the robot drives while the guide works; the search starts at the last
     sign: float  # of the lead
     yaw: float  # at the start
-    target: Array  # a pose, whose yaw may be NaN and matters only `by_poses`
+    target: Array  # a pose, whose yaw may be NaN and matters only `is_hybrid`
     near_enough: float
     border: float  # of the search, round the start and the target
     turning: float  # the price of setting off backwards, on top of 1 for each metre
-    by_poses: bool
+    is_hybrid: bool
     shortest: float = 0.0
-    backs_blindly: bool = False
-    shunned: Sequence[tuple[float, float, float]] = ()
+    may_reverse_unseen: bool = False
+    blacklist: Sequence[tuple[float, float, float]] = ()
 
 
 class LocalPlanner:
-    def __init__(self, surroundings: Surroundings, period: float, needs_poses: bool) -> None:
+    def __init__(self, surroundings: Surroundings, period: float, needs_hybrid: bool) -> None:
         self._surroundings, self._budget = surroundings, round(_WORK * period)
         self._astar = astar = grid_astar.empty_grid_astar(surroundings.local_map.cells)
-        steps = grid_astar.begin, grid_astar.spread, grid_astar.trace, grid_astar.appraise
-        self._begin, self._spread, self._trace, self._appraise = (bind(s, astar) for s in steps)
-        if needs_poses:
-            self._search = bind(search, self._poses)
+        steps = grid_astar.begin, grid_astar.expand, grid_astar.trace, grid_astar.path_cost
+        self._begin, self._expand, self._trace, self._path_cost = (bind(s, astar) for s in steps)
+        if needs_hybrid:
+            self._search = bind(search, self._hybrid)
 
     @cached_property
-    def _poses(self) -> HybridAStar:
-        return empty_hybrid_astar(self._astar, self._surroundings.shape)
+    def _hybrid(self) -> HybridAStar:
+        return empty_hybrid_astar(self._astar, self._surroundings.footprint)
 
     def new_cycle(self) -> None:
         self._astar.budget = self._budget
 
     def start(self, request: Request, mobility: Mobility) -> None:
         surroundings, astar, body = self._surroundings, self._astar, self._surroundings.body
-        self._request, self._mobility, self._has_flooded = request, mobility, False
+        self._request, self._mobility, self._is_grid_done = request, mobility, False
         self._map_origin, cell = surroundings.local_map.origin, astar.cells.cell
         astar.start[:], astar.target[:] = (*request.lead[-1], request.yaw), request.target
         corners = np.array([astar.start[:2], astar.target[:2]])
         astar.box[:] = *corners.min(axis=0) - request.border, *corners.max(axis=0) + request.border
         astar.half_width, astar.margin = body.half_width, surroundings.margin
-        astar.allowance, astar.shunned = 0.5 * cell, np.array(request.shunned).reshape(-1, 3)
+        astar.allowance, astar.blacklist = 0.5 * cell, np.array(request.blacklist).reshape(-1, 3)
         astar.comfort, astar.turning = max(surroundings.comfort, cell), request.turning
-        gap = surroundings.standing(astar.start[None], surroundings.margin).gaps[0]
+        gap = surroundings.check_static(astar.start[None], surroundings.margin).gaps[0]
         self._gap, astar.start_gap = gap, gap - 0.8 * cell
         astar.start_reach = body.reach + body.half_width + 2 * surroundings.margin
         astar.near_enough = max(request.near_enough, 0.71 * cell)
-        astar.greed, astar.beyond = _GREED, 0.0
-        if request.by_poses:
-            poses = self._poses
-            poses.size, poses.shortest = 0, request.shortest
-            poses.can_reverse, poses.can_spin = mobility.reverse > 0, not mobility.turning_radius
-            poses.radius = _WIDER_ARCS * mobility.turning_radius or 1.5 * body.reach
-            poses.step = max(0.22 * poses.radius, 2.4 * cell)
-            poses.probes, poses.backs_blindly = body.outline(32), request.backs_blindly
-            poses.aim = _AIM / (2 if request.shortest else 1)
-            astar.greed, astar.beyond = 1.0, 4 * poses.radius
+        astar.heuristic_weight, astar.beyond = _HEURISTIC_WEIGHT, 0.0
+        if request.is_hybrid:
+            hybrid = self._hybrid
+            hybrid.size, hybrid.shortest = 0, request.shortest
+            hybrid.can_reverse, hybrid.can_spin = mobility.reverse > 0, not mobility.turning_radius
+            hybrid.radius = _WIDER_ARCS * mobility.turning_radius or 1.5 * body.reach
+            hybrid.step = max(0.22 * hybrid.radius, 2.4 * cell)
+            hybrid.sample_points, hybrid.may_reverse_unseen = (
+                body.outline(32),
+                request.may_reverse_unseen,
+            )
+            hybrid.aim = _AIM / (2 if request.shortest else 1)
+            astar.heuristic_weight, astar.beyond = 1.0, 4 * hybrid.radius
         self._begin.run()
 
     def work(self) -> int:
@@ -91,14 +94,14 @@ class LocalPlanner:
         astar, request = self._astar, self._request
         if self._surroundings.local_map.origin != self._map_origin:
             self.start(request, self._mobility)
-        if not self._has_flooded:
-            if (status := self._spread.run()) != FOUND:
+        if not self._is_grid_done:
+            if (status := self._expand.run()) != FOUND:
                 return status
-            self._has_flooded = True
+            self._is_grid_done = True
             self._set_path(request.lead, request.sign)
             if not self._trace.run():
                 return FAILED
-            if not request.by_poses:
+            if not request.is_hybrid:
                 return FOUND
             # Poses lie between the cells, so they need less allowance for them.
             astar.allowance = 0.2 * astar.cells.cell
@@ -121,7 +124,7 @@ class LocalPlanner:
     def cost(self, points: Array) -> float:
         """By the prices of the last search."""
         self._set_path(points, 1.0)
-        self._appraise.run()
+        self._path_cost.run()
         return self._astar.cost
 
     def _set_path(self, points: Array, sign: float) -> None:

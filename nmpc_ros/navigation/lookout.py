@@ -13,7 +13,7 @@ import numpy as np
 from nmpc_ros.core.arrays import Array, Vector
 from nmpc_ros.core.kernels.loops import bind
 from nmpc_ros.core.kernels.struct import Struct
-from nmpc_ros.navigation.collision_checker import CollisionChecker, begin_probing, meets_unseen
+from nmpc_ros.navigation.collision_checker import CollisionChecker, begin_check, check_pose
 from nmpc_ros.navigation.local_path import LocalPath
 from nmpc_ros.navigation.polyline import Polyline, pose_at
 from nmpc_ros.navigation.settings import NavigationSettings
@@ -38,7 +38,7 @@ def swerves(mobility: Mobility, surroundings: Surroundings) -> bool:
 
 
 class _Look(Struct):
-    probe: CollisionChecker
+    checker: CollisionChecker
     line: Polyline
     start: float
     reach: float
@@ -53,7 +53,7 @@ class _Look(Struct):
 class Lookout:
     def __init__(self, surroundings: Surroundings) -> None:
         self._around = surroundings
-        self._look = _Look(probe=surroundings.probe, speeds=np.zeros(MOST_SAMPLES))
+        self._look = _Look(checker=surroundings.checker, speeds=np.zeros(MOST_SAMPLES))
         self._limit = bind(_limit, self._look)
 
     def look(
@@ -64,11 +64,11 @@ class Lookout:
         stop_to_go: float,
     ) -> Outlook:
         """Its speeds last until the next call."""
-        around, look, probe = self._around, self._look, self._around.probe
+        around, look, checker = self._around, self._look, self._around.checker
         cruise = min(settings.cruise_speed, mobility.fastest)
         reach = cruise * (settings.horizon * settings.step + cruise / mobility.slowing / 2)
         reach = max(min(reach + around.body.half_width, local_path.remaining), 0.0)
-        spacing = max(min(probe.cells.cell, reach / 20), reach / (MOST_SAMPLES - 2), 1e-4)
+        spacing = max(min(checker.cells.cell, reach / 20), reach / (MOST_SAMPLES - 2), 1e-4)
         count = math.ceil(reach / spacing + 1)
         look.line, look.start, look.reach = (
             local_path.line,
@@ -81,27 +81,33 @@ class Lookout:
             local_path.length - stop_to_go,
         )
         look.swerves, look.unseen_speed = swerves(mobility, around), settings.unseen_speed
-        begin_probing(probe, max(cruise / _PASSING, around.margin), heeds_ellipses=True)
+        begin_check(checker, max(cruise / _PASSING, around.margin), with_ellipses=True)
         if (unseen_from := self._limit.run(0, count)) == count:
             return Outlook(spacing, look.speeds[:count])
-        unseen = probe.unseen_x, probe.unseen_y
+        unseen = checker.unseen_x, checker.unseen_y
         return Outlook(spacing, look.speeds[:count], unseen_from * spacing, unseen)
 
 
 def _limit(look: _Look, first: int, count: int) -> int:
     """Returns the first sample that is unseen before anything blocks the way, or their count."""
-    probe, speeds, unseen_from, blocked_from, deepest = look.probe, look.speeds, count, count, 0.0
+    checker, speeds, unseen_from, blocked_from, deepest = (
+        look.checker,
+        look.speeds,
+        count,
+        count,
+        0.0,
+    )
     for k in range(first, count):
         arc = look.start + min(k * look.spacing, look.reach)
         x, y, yaw = pose_at(look.line, arc + 1e-6)
-        is_unseen = meets_unseen(probe, x, y, yaw)
-        deepest = min(probe.gap, 0.0) - look.margin / 2 if k == first else deepest
+        is_unseen = check_pose(checker, x, y, yaw)
+        deepest = min(checker.gap, 0.0) - look.margin / 2 if k == first else deepest
         # Where the way itself runs into something, a detour is on its way or there is none.
-        if probe.gap < deepest or arc >= look.stop_at:
+        if checker.gap < deepest or arc >= look.stop_at:
             blocked_from = k
             break
         unseen_from = k if is_unseen else unseen_from
-        speeds[k] = max(_PASSING * max(probe.gap, look.margin), _SLOWEST_PASS)
+        speeds[k] = max(_PASSING * max(checker.gap, look.margin), _SLOWEST_PASS)
     for k in range(first, count):
         if look.swerves:
             speeds[k] = math.inf

@@ -80,7 +80,7 @@ class Navigator(Checkpointed):
         self.global_path = global_path
         if not is_update:
             self.local_path: LocalPath | None = None
-            self._laid, self._approaches = global_path, 0
+            self._joined_path, self._approaches = global_path, 0
             self.restart()
 
     def is_update(self, global_path: GlobalPath) -> bool:
@@ -104,7 +104,7 @@ class Navigator(Checkpointed):
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
         super().restore(checkpoint)
-        self._laid = self.global_path
+        self._joined_path = self.global_path
 
     def pause(self, now: float) -> None:
         self._progress.pause(now)
@@ -122,13 +122,13 @@ class Navigator(Checkpointed):
         )
         speed, goal = math.hypot(forward, sideways), GoalChecker(self.global_path, self._settings)
         if self.local_path is None:
-            self._lay(
+            self._start_local_path(
                 join(self.global_path, pose, self._robot.mobility, self._around.size),
                 now,
                 pose,
                 speed,
             )
-        elif self._laid is not self.global_path:
+        elif self._joined_path is not self.global_path:
             self._rejoin(self.local_path, pose)
         assert self.local_path is not None
         self._follow(self.local_path, pose, speed)
@@ -146,7 +146,7 @@ class Navigator(Checkpointed):
         if self.local_path is not None and self._phase is Phase.FOLLOWING:
             speed = abs(self._robot.twist(last_command)[0])
             self._review(
-                self.local_path, now, Motion(pose, speed, self._progress.has_hesitated(now))
+                self.local_path, now, Motion(pose, speed, self._progress.is_motionless(now))
             )
 
     def note_unseen(self, point: tuple[float, float]) -> None:
@@ -158,9 +158,9 @@ class Navigator(Checkpointed):
         """Why the robot is getting nowhere; or nothing."""
         if not self._progress.idle_for(now) >= self._settings.stall_time:
             return ""
-        blindness = UNSEEN_AHEAD if self._is_held_by_the_unseen else ""
+        unseen = UNSEEN_AHEAD if self._is_blocked_by_unseen else ""
         moved = f"no progress for {self._settings.stall_time:g} s"
-        return self.obstruction or blindness or moved
+        return self.obstruction or unseen or moved
 
     def reference(self, now: float, state: Array, last_command: Array) -> Reference:
         assert self.local_path is not None
@@ -178,7 +178,7 @@ class Navigator(Checkpointed):
             self._outlook = self._lookout.look(
                 local_path, mobility, self._settings, self._detours.stop_to_go
             )
-            if self._outlook.clear_for < self._around.size / 2 and not self._is_held_by_the_unseen:
+            if self._outlook.clear_for < self._around.size / 2 and not self._is_blocked_by_unseen:
                 self._blind_spot = self._outlook.unseen
             if self._phase is Phase.LOOKING:
                 reference = self._profile.at(pose[:2], pose[2] + self._turn_to_look(pose))
@@ -206,11 +206,13 @@ class Navigator(Checkpointed):
         return reference._replace(may_creep=self._is_seen_behind(pose, local_path.sign))
 
     @property
-    def _is_held_by_the_unseen(self) -> bool:
+    def _is_blocked_by_unseen(self) -> bool:
         return not self._settings.unseen_speed and self._around.is_unseen(*self._blind_spot)
 
-    def _lay(self, local_path: LocalPath, now: float, pose: Array, speed: float) -> None:
-        self.local_path, self._laid, self._arc, self._phase = (
+    def _start_local_path(
+        self, local_path: LocalPath, now: float, pose: Array, speed: float
+    ) -> None:
+        self.local_path, self._joined_path, self._arc, self._phase = (
             local_path,
             self.global_path,
             local_path.progress,
@@ -228,9 +230,10 @@ class Navigator(Checkpointed):
     def _rejoin(self, local_path: LocalPath, pose: Array) -> None:
         mobility, size = self._robot.mobility, self._around.size
         self._change_local_path(
-            local_path, rejoin(local_path, self._laid, self.global_path, pose, mobility, size)
+            local_path,
+            rejoin(local_path, self._joined_path, self.global_path, pose, mobility, size),
         )
-        self._laid = self.global_path
+        self._joined_path = self.global_path
 
     def _review(self, local_path: LocalPath, now: float, motion: Motion) -> None:
         new = self._detours.review(
@@ -239,7 +242,7 @@ class Navigator(Checkpointed):
         if new is not local_path:
             self._change_local_path(local_path, new)
         if new is not local_path or self._detours.is_searching:
-            self._progress.stir(now)
+            self._progress.note_activity(now)
 
     def _change_local_path(self, old: LocalPath, new: LocalPath) -> None:
         """What it has gained since the last update still counts."""
@@ -270,21 +273,21 @@ class Navigator(Checkpointed):
         self, local_path: LocalPath, now: float, pose: Array, speed: float, goal: GoalChecker
     ) -> None:
         """On to the next leg or phase, once this one is done."""
-        size, has_hesitated = self._around.size, self._progress.has_hesitated(now)
+        size, is_motionless = self._around.size, self._progress.is_motionless(now)
         is_near = local_path.remaining <= max(size, self._settings.goal_tolerance)
         can_look = local_path.sign > 0 and not self._robot.mobility.turning_radius
         if self._phase is Phase.LOOKING:
-            if has_hesitated:
+            if is_motionless:
                 self._blind_spot = math.nan, math.nan
-            if not self._is_held_by_the_unseen:
+            if not self._is_blocked_by_unseen:
                 self._enter(Phase.FOLLOWING, now)
-        elif has_hesitated and can_look and self._is_held_by_the_unseen:
+        elif is_motionless and can_look and self._is_blocked_by_unseen:
             self._enter(Phase.LOOKING, now)
         elif is_near and local_path.is_last_leg:  # not sooner: a lap passes its own goal
-            is_at_end = has_hesitated or (local_path.remaining < 0.06 * size and speed < _SLOW)
+            is_at_end = is_motionless or (local_path.remaining < 0.06 * size and speed < _SLOW)
             self._arrive(now, goal.errors(pose), speed < _SLOW, is_at_end)
         elif is_near and (
-            has_hesitated or (local_path.remaining < 0.12 * size and speed < 2 * _SLOW)
+            is_motionless or (local_path.remaining < 0.12 * size and speed < 2 * _SLOW)
         ):
             local_path.next_leg()
             self._enter(Phase.FOLLOWING, now)
@@ -294,7 +297,7 @@ class Navigator(Checkpointed):
     ) -> None:
         (distance, turn), is_car = errors, self._robot.mobility.turning_radius > 0
         is_turning = self._phase is Phase.TURNING
-        can_do_better = not (self._progress.has_hesitated(now) or (is_car and is_at_end))
+        can_do_better = not (self._progress.is_motionless(now) or (is_car and is_at_end))
         if distance > (1.0 if is_at_end or is_turning else _WELL_WITHIN):
             if (is_at_end or is_turning) and not self.obstruction:
                 self._phase = Phase.SETTLING  # and then it tries again
@@ -315,7 +318,7 @@ class Navigator(Checkpointed):
 
     def _enter(self, phase: Phase, now: float) -> None:
         self._phase = phase
-        self._progress.stir(now)
+        self._progress.note_activity(now)
         if phase is Phase.TURNING:
             self._progress.begin_turn()
 
@@ -331,7 +334,7 @@ class Navigator(Checkpointed):
             return Mode.MISSED, "could not stop within the goal tolerances"
         self._approaches += 1
         self._progress.pause(now)
-        self._lay(LocalPath.straight(pose, goal.point), now, pose, 0.0)
+        self._start_local_path(LocalPath.straight(pose, goal.point), now, pose, 0.0)
         return None
 
     def _turn_to_look(self, pose: Array) -> float:

@@ -13,14 +13,14 @@ from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import Robot
 
 _INSIDE = 12  # sizes of the robot: the most of a path that is passed over for being unseen
-_ASTRAY = 1.4  # rad between a car and its way
+_OFF_PATH = 1.4  # rad between a car and its way
 _MOST_BETWEEN = 200  # poses
 
 
 class PathChecker:
     def __init__(self, robot: Robot, surroundings: Surroundings) -> None:
         self._robot, self._around = robot, surroundings
-        self.backs_blindly = False
+        self.may_reverse_unseen = False
 
     @property
     def tolerated(self) -> float:
@@ -49,12 +49,12 @@ class PathChecker:
                 poses[-1, 2] = final_yaw
             arcs, poses = _filled_in(arcs, poses, body.reach - body.radius, 1.5 * spacing)
         far = surroundings.margin + 2 * self.tolerated
-        gaps, unseen_from, _ = surroundings.standing(poses, far)
+        gaps, unseen_from, _ = surroundings.check_static(poses, far)
         # Its sensors may never show what lies behind it, so our own way does not back in there.
         if (
             unseen_from < len(arcs)
-            and arcs[unseen_from] < local_path.own_until
-            and not self.backs_blindly
+            and arcs[unseen_from] < local_path.detour_end
+            and not self.may_reverse_unseen
         ):
             gaps[unseen_from] = (
                 -far if local_path.sign_at(arcs[unseen_from]) < 0 else gaps[unseen_from]
@@ -63,19 +63,19 @@ class PathChecker:
 
     def is_tight(self, arcs: Array, gaps: Array, pose: Array, limit: float) -> np.ndarray:
         """It may leave an obstacle that it starts too near."""
-        now = float(self._around.standing(pose[None], limit).gaps[0])
+        now = float(self._around.check_static(pose[None], limit).gaps[0])
         limits = np.where(arcs < arcs[0] + 2 * self._around.size, min(limit, now), limit)
         result: np.ndarray = gaps < limits - self.tolerated
         return result
 
-    def roomy_place(
+    def rejoin_arc(
         self, local_path: LocalPath, arcs: Array, gaps: Array, earliest: float, end: float
     ) -> float:
         """Where a detour can join the way."""
         is_near = gaps < self._around.margin + self.tolerated
         is_roomy = np.convolve(is_near, np.ones(5), "full")[2 : 2 + len(arcs)] == 0
         choices = arcs[is_roomy & (arcs >= earliest)]
-        if len(choices) and local_path.own_until > local_path.progress:
+        if len(choices) and local_path.detour_end > local_path.progress:
             # The last detour has failed, so what is still unseen may be the inside of something.
             near = choices[choices < choices[0] + _INSIDE * self._around.size]
             is_seen = [
@@ -84,16 +84,18 @@ class PathChecker:
             return float(near[np.argmax(is_seen)])
         return float(choices[0]) if len(choices) else max(min(earliest, end), float(arcs[-1]))
 
-    def lack_at(self, goal: Array, yaw: float) -> float:
+    def margin_deficit(self, goal: Array, yaw: float) -> float:
         """How far the body falls short of its margin there, facing as best it may."""
         places = np.tile(goal, (12, 1))
         places[:, 2] = np.arange(12) * math.pi / 6 if math.isnan(yaw) else yaw
         margin = self._around.margin
         return margin - float(
-            self._around.standing(places, 2 * margin + self._around.size).gaps.max()
+            self._around.check_static(places, 2 * margin + self._around.size).gaps.max()
         )
 
-    def is_astray(self, local_path: LocalPath, pose: Array, final_yaw: float, is_new: bool) -> bool:
+    def is_off_path(
+        self, local_path: LocalPath, pose: Array, final_yaw: float, is_new: bool
+    ) -> bool:
         """Whether a car needs a manoeuvre to get on to its way, or to meet a goal."""
         radius, start = (
             self._robot.mobility.turning_radius,
@@ -106,7 +108,9 @@ class PathChecker:
         if is_new and len(local_path.points) == 2:
             final_turn = 0.0 if math.isnan(final_yaw) else math.acos(math.cos(final_yaw - ahead[2]))
             return turn > min(0.12 * local_path.remaining / radius, 0.6) or final_turn > 0.05
-        return turn > _ASTRAY or math.dist(pose[:2], here[:2]) > 3 * self._around.size + 2 * radius
+        return (
+            turn > _OFF_PATH or math.dist(pose[:2], here[:2]) > 3 * self._around.size + 2 * radius
+        )
 
 
 def _filled_in(arcs: Array, poses: Array, reach: float, spacing: float) -> tuple[Array, Array]:

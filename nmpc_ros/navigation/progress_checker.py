@@ -9,7 +9,7 @@ from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.checkpoint import Checkpointed
 
 _SHARE = 0.2  # of what the limits allow from rest
-_HESITATION = 1.0  # s
+_MOTIONLESS = 1.0  # s
 _ENOUGH = 0.2, 0.06  # m or rad that count for any robot: as progress, and as a stir
 
 
@@ -26,7 +26,7 @@ class ProgressChecker(Checkpointed):
     """
 
     _checkpointed = (
-        "_nearest _least_turn _advance _has_turned _patch _patches _resting _moved_at _stirred_at"
+        "_nearest _least_turn _advance _has_turned _patch _patches _resting _moved_at _active_at"
     )
 
     def __init__(self) -> None:
@@ -35,21 +35,21 @@ class ProgressChecker(Checkpointed):
         self._patch: object = None
         self._patches: set[object] = set()
         self._resting = math.inf, math.inf, math.inf
-        self._moved_at = self._stirred_at = math.nan
+        self._moved_at = self._active_at = math.nan
 
     def pause(self, now: float) -> None:
         """Standing for want of data is no stall."""
-        self._moved_at = self._stirred_at = now
+        self._moved_at = self._active_at = now
 
-    def stir(self, now: float) -> None:
+    def note_activity(self, now: float) -> None:
         """It has something new to try."""
-        self._stirred_at = now
+        self._active_at = now
 
     def begin_turn(self) -> None:
         self._least_turn = math.inf
 
-    def has_hesitated(self, now: float) -> bool:
-        return now - self._stirred_at > _HESITATION
+    def is_motionless(self, now: float) -> bool:
+        return now - self._active_at > _MOTIONLESS
 
     def idle_for(self, now: float) -> float:
         return now - self._moved_at
@@ -67,9 +67,9 @@ class ProgressChecker(Checkpointed):
         (advance, to_go, turn), (patience, size), (x, y, yaw) = step, scales, pose.tolist()
         if math.isnan(self._moved_at):
             self.pause(now)
-        shift, swing = _allowed(limits, _HESITATION, _ENOUGH[1])
+        shift, swing = _allowed(limits, _MOTIONLESS, _ENOUGH[1])
         if math.dist((x, y), self._resting[:2]) > shift or abs(yaw - self._resting[2]) > swing:
-            self._resting, self._stirred_at = (x, y, yaw), now
+            self._resting, self._active_at = (x, y, yaw), now
         stride, swing = _allowed(limits, patience, _ENOUGH[0])
         self._advance += advance
         if self._advance >= stride:

@@ -60,8 +60,8 @@ class References(Checkpointed):
             for name in names:
                 self._named.setdefault(name, []).append(index)
         self._now = self.aimed_for = -math.inf
-        self.has_news = False  # since the last `aim`
-        self.orders = 0  # so far
+        self.is_changed = False  # since the last `aim`
+        self.revision = 0  # so far
 
     @property
     def present(self) -> Array:
@@ -103,7 +103,7 @@ class References(Checkpointed):
                 for index in rows:
                     self._trajectories.pop(index, None)
                 self._system.assign(name, given[name])
-                self._note_order()
+                self._note_change()
             if trajectory in names and given[trajectory]:
                 times, *columns = np.reshape(given[trajectory], (-1, 1 + len(rows))).T
                 self._begin({i: (c, None) for i, c in zip(rows, columns, strict=True)}, times)
@@ -167,7 +167,7 @@ class References(Checkpointed):
         self._trajectories = {
             index: _Trajectory(*trajectory) for index, *trajectory in checkpoint["courses"]
         }
-        self._now, self.has_news = checkpoint["now"], True
+        self._now, self.is_changed = checkpoint["now"], True
 
     def advance(self, now: float) -> None:
         self._now = now
@@ -182,7 +182,7 @@ class References(Checkpointed):
             target.numbers[:] = trajectory.at(
                 start + self._system.times[stages.start : stages.stop]
             )
-        self.has_news, self.aimed_for = False, start
+        self.is_changed, self.aimed_for = False, start
 
     def _begin(
         self, columns: dict[int, tuple[Array, Array | None]], times: Array, origin: float = math.nan
@@ -196,12 +196,12 @@ class References(Checkpointed):
                 points = np.append(present[index], points)
                 trajectory = _Trajectory(np.append(0.0, times), points, slopes, origin)
             self._trajectories[index] = trajectory
-        self._note_order()
+        self._note_change()
 
     def _hold(self, index: int, number: float) -> None:
         self._trajectories.pop(index, None)
         self._targets[index].numbers[:] = number
-        self._note_order()
+        self._note_change()
 
-    def _note_order(self) -> None:
-        self.has_news, self.orders = True, self.orders + 1
+    def _note_change(self) -> None:
+        self.is_changed, self.revision = True, self.revision + 1

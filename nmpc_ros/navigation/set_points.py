@@ -88,7 +88,7 @@ class SetPoints(Checkpointed):
             self._begin(self._later.pop(0)[1])
         robot, settings = self._robot, self._settings
         pose, height = robot.poses(state), float(robot.heights(state))
-        local_path = self.local_path or self._lay(now, pose, height)
+        local_path = self.local_path or self._start_local_path(now, pose, height)
         if not self._is_step:
             local_path.follow(pose[:2], 4 * self._around.size)
             if not local_path.is_last_leg and local_path.remaining < _CORNER:
@@ -100,7 +100,7 @@ class SetPoints(Checkpointed):
         error = max(
             math.dist((x, y, height), self._goal) / settings.goal_tolerance,
             abs(wrapped(yaw - self._yaw)) / settings.heading_tolerance,
-            robot.unrest(state),
+            robot.residual_motion(state),
         )
         self.is_holding = error <= (_STAYING if self.is_holding else 1.0)
 
@@ -141,7 +141,7 @@ class SetPoints(Checkpointed):
         if self._detours:
             self._detours.restart()
 
-    def _lay(self, now: float, pose: Array, height: float) -> LocalPath:
+    def _start_local_path(self, now: float, pose: Array, height: float) -> LocalPath:
         """What the route leaves open, yaw or height, stays as it is now."""
         global_path = self.global_path
         points, heights = global_path.points, np.nan_to_num(global_path.heights, nan=height)

@@ -14,9 +14,9 @@ from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.navigation.clearance import Clearance
 from nmpc_ros.navigation.collision_checker import (
     CollisionChecker,
-    begin_probing,
+    begin_check,
+    check_pose,
     make_collision_checker,
-    meets_unseen,
 )
 from nmpc_ros.navigation.footprint import Footprint, nearest_to, set_footprint
 from nmpc_ros.navigation.local_map import SIZE, LocalMap, cells_round, centre_of, drop_mark, mark_at
@@ -24,14 +24,14 @@ from nmpc_ros.perception.view import View
 from nmpc_ros.robots.body import Body
 
 
-class Survey(NamedTuple):
+class PoseCheck(NamedTuple):
     gaps: Array  # by pose, to the grid's obstacles
     unseen_from: int  # the first pose that covers unseen space; their number if none does
     unseen: tuple[float, float]  # a point of that
 
 
 class _Query(Struct):
-    probe: CollisionChecker
+    checker: CollisionChecker
     poses: Matrix
     gaps: Vector
     room: float  # round the origin, that is trodden as well
@@ -43,10 +43,13 @@ class Surroundings(Checkpointed):
     margin: float  # as asked, but at least a cell of the grid
 
     def __init__(self, step: float, body: Body, margin: float) -> None:
-        self.local_map, self.clearance, self.shape = LocalMap(), Clearance(step), Footprint()
-        self.probe = make_collision_checker(self.local_map.cells, self.shape, self.clearance)
-        self._query = _Query(probe=self.probe)
-        self._survey, self._tread = bind(_survey, self._query), bind(_tread, self._query)
+        self.local_map, self.clearance, self.footprint = LocalMap(), Clearance(step), Footprint()
+        self.checker = make_collision_checker(self.local_map.cells, self.footprint, self.clearance)
+        self._query = _Query(checker=self.checker)
+        self._check_poses, self._clear_footprint = (
+            bind(_check_poses, self._query),
+            bind(_clear_footprint, self._query),
+        )
         self.body, self._margin = body, margin
         self.clear()
 
@@ -63,7 +66,7 @@ class Surroundings(Checkpointed):
     def tune(self, body: Body, margin: float) -> None:
         self.body, self._margin, grid = body, margin, self.local_map.grid
         self._set_scale(grid.resolution if grid else 0.0)
-        set_footprint(self.shape, body)
+        set_footprint(self.footprint, body)
         self.clearance.set_body(body, far=body.reach + 2 * margin + 0.5)
 
     def clear(self) -> None:
@@ -73,10 +76,10 @@ class Surroundings(Checkpointed):
         self.avoidance, self._has_stood = "ellipse", False
         self.tune(self.body, self._margin)
 
-    def forget_the_ground(self) -> None:
+    def forget_after_jump(self) -> None:
         """After a jump in pose, all that was kept is in the wrong place."""
-        self.local_map.forget_the_unseen()
-        self.local_map.forget_the_trodden()
+        self.local_map.drop_remembered()
+        self.local_map.forget_visited()
         self._has_stood = False
 
     def take(self, view: View) -> None:
@@ -94,31 +97,31 @@ class Surroundings(Checkpointed):
                 self._set_scale(view.grid.resolution)
             self.local_map.take(view.grid)
 
-    def stand_at(self, pose: Array) -> None:
+    def clear_footprint(self, pose: Array) -> None:
         """Where the robot has stood is free, and so is the room to turn in where it starts."""
         self.local_map.centre_on(*pose.tolist()[:2])
         if self.local_map.grid is not None:
-            self.probe.pose[:] = pose
+            self.checker.pose[:] = pose
             self._query.room = 0.0 if self._has_stood else self.body.reach + self.margin
-            self._tread.run()
+            self._clear_footprint.run()
             self._has_stood = True
 
-    def survey(self, poses: Array, far: float, *, heeds_ellipses: bool = False) -> Survey:
+    def check_grid(self, poses: Array, far: float, *, with_ellipses: bool = False) -> PoseCheck:
         """Gaps beyond `far` are given as that."""
-        query, probe = self._query, self.probe
+        query, checker = self._query, self.checker
         query.poses, query.gaps = np.ascontiguousarray(poses), np.empty(len(poses))
-        begin_probing(probe, far, heeds_ellipses=heeds_ellipses)
-        first = self._survey.run()
-        return Survey(query.gaps, first, (probe.unseen_x, probe.unseen_y))
+        begin_check(checker, far, with_ellipses=with_ellipses)
+        first = self._check_poses.run()
+        return PoseCheck(query.gaps, first, (checker.unseen_x, checker.unseen_y))
 
-    def standing(self, poses: Array, far: float) -> Survey:
+    def check_static(self, poses: Array, far: float) -> PoseCheck:
         """The same, with the gaps to all that stands still."""
-        return self.survey(poses, far, heeds_ellipses=True)
+        return self.check_grid(poses, far, with_ellipses=True)
 
     def covers_unseen(self, x: float, y: float, yaw: float) -> bool:
-        self.probe.pose[:] = x, y, yaw
-        begin_probing(self.probe, 0.0, heeds_ellipses=False)
-        return bool(self.probe.measure.run())
+        self.checker.pose[:] = x, y, yaw
+        begin_check(self.checker, 0.0, with_ellipses=False)
+        return bool(self.checker.measure.run())
 
     def is_unseen(self, x: float, y: float) -> bool:
         if self.local_map.grid is None or math.isnan(x):
@@ -133,24 +136,24 @@ class Surroundings(Checkpointed):
         self.local_map.set_scale(cell, body.reach + self.margin + self.comfort + cell)
 
 
-def _survey(query: _Query) -> int:
+def _check_poses(query: _Query) -> int:
     first = query.gaps.size
     for k in range(query.gaps.size):
-        if meets_unseen(query.probe, query.poses[k, 0], query.poses[k, 1], query.poses[k, 2]):
+        if check_pose(query.checker, query.poses[k, 0], query.poses[k, 1], query.poses[k, 2]):
             first = k
-        query.gaps[k] = query.probe.gap
+        query.gaps[k] = query.checker.gap
     return first
 
 
-def _tread(query: _Query) -> int:
-    cells, shape, (x, y, yaw) = query.probe.cells, query.probe.shape, query.probe.pose
+def _clear_footprint(query: _Query) -> int:
+    cells, footprint, (x, y, yaw) = query.checker.cells, query.checker.footprint, query.checker.pose
     cos, sin = math.cos(yaw), math.sin(yaw)
-    left, right, bottom, top = cells_round(cells, x, y, max(query.room, shape.reach))
+    left, right, bottom, top = cells_round(cells, x, y, max(query.room, footprint.reach))
     for j in range(bottom, top):
         for i in range(left, right):
             cx, cy = mark_at(cells, i, j) if cells.marks[j, i] else centre_of(cells, i, j)
             dx, dy = cx - x, cy - y
-            gap = nearest_to(shape, cos * dx + sin * dy, cos * dy - sin * dx)[0]
+            gap = nearest_to(footprint, cos * dx + sin * dy, cos * dy - sin * dx)[0]
             if gap < 0.0 or dx * dx + dy * dy < query.room**2:
                 cells.unseen[j, i] = 0
             if gap < -cells.cell and cells.marks[j, i]:  # nothing can be so deep in the body

@@ -29,7 +29,7 @@ class Beams(Struct):
     height: float
     slopes: Vector
     hit_heights: Vector
-    is_mover: Vector  # whether the return belongs to something that moves
+    is_moving: Vector  # whether the return belongs to something that moves
 
 
 _ROWS = [name for name in Beams.fields if name != "height"]
@@ -61,7 +61,7 @@ def place_beams(
     np.sin(beams.angles, out=beams.sin)
     ranges = scan.ranges[kept]
     np.minimum(ranges, furthest, out=beams.ranges)
-    beams.is_hit[:], beams.is_mover[:] = scan.is_hit[kept] & (ranges <= furthest), 0.0
+    beams.is_hit[:], beams.is_moving[:] = scan.is_hit[kept] & (ranges <= furthest), 0.0
     # A turn during the sweep opens or shuts the seam of a full circle.
     placed = np.abs(beams.angles[1:] - beams.angles[:-1]) - 0.5 * scan.widest
     beams.is_joined[:-1] = np.maximum(angles[1:] - angles[:-1], placed) <= scan.widest
@@ -100,7 +100,7 @@ def is_one_surface(beams: Beams, i: int, step: float) -> bool:
 
 
 @kernel
-def wedge_of(beams: Beams, x: float, y: float) -> int:
+def sector_of(beams: Beams, x: float, y: float) -> int:
     """The beam just before this point, or -1 if no wedge that is seen holds it."""
     i = beams.angles.size // 2
     has_moved = beams.x[0] != beams.x[-1] or beams.y[0] != beams.y[-1]

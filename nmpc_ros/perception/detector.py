@@ -11,10 +11,10 @@ from nmpc_ros.core.arrays import Matrix, Vector
 from nmpc_ros.core.kernels.loops import bind, kernel
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.perception.beams import Beams, end_of, is_one_surface
-from nmpc_ros.perception.grid_layers import LATELY, SOLID, Layer, hit_since, index_of
+from nmpc_ros.perception.grid_layers import RECENT, SOLID, Layer, hit_since, index_of
 from nmpc_ros.perception.scan import MOST_RANGES
 
-_MOST_SIGHTINGS = 200
+_MOST_DETECTIONS = 200
 _STEP = 0.15  # m in range between two returns of one thing
 _PERSON, _LEGS = 0.8, 0.5  # m across, at most
 _NOTCH = 0.08  # m deep, between two people side by side
@@ -50,7 +50,7 @@ class _Search(Struct):
 
 class Detector:
     def __init__(self) -> None:
-        found = np.empty((_MOST_SIGHTINGS, len(Detection._fields)))
+        found = np.empty((_MOST_DETECTIONS, len(Detection._fields)))
         self._search = _Search(
             expected=np.zeros((0, 3)), is_new=np.zeros(MOST_RANGES + 1), found=found
         )
@@ -98,7 +98,7 @@ def _is_new(search: _Search, beam: int) -> bool:
     for up in range(-cells - _SHIFT, cells + _SHIFT + 1):
         for across in range(-cells - _SHIFT, cells + _SHIFT + 1):
             j, i = index_of(space, x + across * space.cell, y + up * space.cell)
-            is_old = j < 0 or space.clear_at[j, i] < layer.now - LATELY
+            is_old = j < 0 or space.clear_at[j, i] < layer.now - RECENT
             if is_old and (j < 0 or layer.evidence[j, i] >= SOLID):
                 return False
             was_clear = was_clear and not (is_old and max(abs(up), abs(across)) <= cells)
@@ -143,7 +143,7 @@ def _add(search: _Search, first: int, last: int) -> None:
         if is_pair and _chord(beams, int(before[0]), last) < _LEGS:
             first, nearest = int(before[0]), min(nearest, before[9])
             search.count -= 1
-    if search.count == _MOST_SIGHTINGS:
+    if search.count == _MOST_DETECTIONS:
         return
     row, middle = search.found[search.count], (first + last) // 2
     half = 0.5 * (beams.angles[last] - beams.angles[first]) / max(last - first, 1)
@@ -169,5 +169,5 @@ def _since(layer: Layer, beam: int) -> float:
 
 
 @kernel
-def _hides(beams: Beams, wedge: int, outer: int, edge: int) -> bool:
-    return bool(not beams.is_joined[wedge] or beams.ranges[outer] < beams.ranges[edge] - _NOTCH)
+def _hides(beams: Beams, sector: int, outer: int, edge: int) -> bool:
+    return bool(not beams.is_joined[sector] or beams.ranges[outer] < beams.ranges[edge] - _NOTCH)

@@ -9,13 +9,13 @@ import numpy as np
 
 from nmpc_ros.core.arrays import Bytes, Matrix
 from nmpc_ros.core.kernels.loops import bind, kernel
-from nmpc_ros.perception.beams import Beams, end_of, is_one_surface, resize, wedge_of
+from nmpc_ros.perception.beams import Beams, end_of, is_one_surface, resize, sector_of
 from nmpc_ros.perception.grid_layers import (
-    LATELY,
     QUIET,
-    RUMOUR,
+    RECENT,
     SOLID,
     THIN,
+    UNCONFIRMED,
     WIDE,
     Layer,
     Space,
@@ -23,7 +23,7 @@ from nmpc_ros.perception.grid_layers import (
     size_unless_blank,
 )
 from nmpc_ros.perception.occupancy import FREE, UNSEEN, code_of
-from nmpc_ros.perception.ray_clearing import free_wedges
+from nmpc_ros.perception.ray_clearing import clear_rays
 
 MOST_REACH = 368  # cells from the robot
 _ROLL = 16  # cells at a time
@@ -145,10 +145,10 @@ class _Bound:
 def _take(layer: Layer) -> int:
     beams = layer.beams
     for i in range(beams.ranges.size):
-        if beams.is_hit[i] and not beams.is_mover[i]:
+        if beams.is_hit[i] and not beams.is_moving[i]:
             _mark(layer, i)
     _clear_passed(layer)
-    free_wedges(layer)
+    clear_rays(layer)
     return 0
 
 
@@ -164,7 +164,7 @@ def _mark(layer: Layer, beam: int) -> None:
     if is_one_surface(beams, beam - 1, step) or is_one_surface(beams, beam, step):
         layer.evidence[j, i] = WIDE
     elif is_first or old == 0:
-        layer.evidence[j, i] = RUMOUR if old == 0 else WIDE if SOLID <= old <= WIDE else THIN
+        layer.evidence[j, i] = UNCONFIRMED if old == 0 else WIDE if SOLID <= old <= WIDE else THIN
     share = 0.25 if old else 1.0
     layer.across[j, i] += share * (x / space.cell % 1.0 - layer.across[j, i])
     layer.up[j, i] += share * (y / space.cell % 1.0 - layer.up[j, i])
@@ -188,11 +188,11 @@ def _clear_passed(layer: Layer) -> None:
             if words[word] and first < space.size:
                 for column in range(space.left + first, space.left + first + 8):
                     if layer.evidence[j, column & space.mask]:
-                        _doubt(layer, row, column)
+                        _clear_if_passed(layer, row, column)
 
 
 @kernel
-def _doubt(layer: Layer, row: int, column: int) -> None:
+def _clear_if_passed(layer: Layer, row: int, column: int) -> None:
     """A mark loses evidence if the beams on both sides of it pass it, so a wall at a grazing angle
     keeps all of its own."""
     space, beams, j, i = layer.space, layer.beams, row & layer.space.mask, column & layer.space.mask
@@ -204,7 +204,7 @@ def _doubt(layer: Layer, row: int, column: int) -> None:
         return
     x = (column + float(layer.across[j, i])) * space.cell
     y = (row + float(layer.up[j, i])) * space.cell
-    beam = wedge_of(beams, x, y)
+    beam = sector_of(beams, x, y)
     if beam < 0:
         return
     distance = math.sqrt((x - beams.x[beam]) ** 2 + (y - beams.y[beam]) ** 2)
@@ -225,7 +225,7 @@ def _erase(layer: Layer) -> int:
                 j, i = index_of(space, x + across * space.cell, y + up * space.cell)
                 is_inside = j >= 0 and across * across + up * up <= cells * cells
                 is_its_own = is_inside and abs(layer.hit_at[j, i] - time) < _TOGETHER
-                if is_its_own or (is_inside and space.clear_at[j, i] > layer.now - LATELY):
+                if is_its_own or (is_inside and space.clear_at[j, i] > layer.now - RECENT):
                     layer.evidence[j, i], space.free_at[j, i] = 0, space.driven
                     layer.hit_at[j, i], space.ground[j, i] = -math.inf, FREE
     return 0

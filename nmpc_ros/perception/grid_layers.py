@@ -14,10 +14,10 @@ from nmpc_ros.core.kernels.loops import kernel
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.perception.beams import Beams
 
-LATELY = 5.0  # s; a return where it was clear so recently may be a mover's
+RECENT = 5.0  # s; a return where it was clear so recently may be a mover's
 # Evidence. A lone return is a rumour until a second one confirms it. A thin thing is then kept
 # long, unless the beams are close enough together to be sure that it has gone.
-RUMOUR, SOLID, WIDE, THIN = 2, 8, 24, 64
+UNCONFIRMED, SOLID, WIDE, THIN = 2, 8, 24, 64
 QUIET = 2.0  # s
 
 

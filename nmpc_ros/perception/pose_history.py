@@ -12,13 +12,13 @@ from nmpc_ros.robots.odometry import Odometry, wrapped
 _KEPT = 2.0  # s
 _SMOOTHING = 0.1  # s. Noise on the yaw would smear far walls, so the twist is trusted for so long,
 _MOST_SMOOTHING = 0.03  # but by no more than so many m or rad
-_SURPRISE = 0.3  # m or rad off the expected pose, beside what acceleration explains
+_JUMP = 0.3  # m or rad off the expected pose, beside what acceleration explains
 _HARDEST = 10.0  # m/s² or rad/s²
 _FASTEST = 30.0  # m/s or rad/s; a corrupt twist must not fling the obstacles about
 _JUMP_COUNT = 3
 
 
-class _Moment(NamedTuple):
+class _Sample(NamedTuple):
     stamp: float
     place: complex
     yaw: float  # runs on past ±π
@@ -28,17 +28,17 @@ class _Moment(NamedTuple):
 
 class PoseHistory:
     def __init__(self) -> None:
-        self._moments: deque[_Moment] = deque()
-        self._doubts: list[_Moment] = []
+        self._samples: deque[_Sample] = deque()
+        self._outliers: list[_Sample] = []
         self.driven = self.turned = 0.0  # in all, in m and rad
 
     @property
     def stamp(self) -> float:
-        return self._moments[-1].stamp if self._moments else -math.inf
+        return self._samples[-1].stamp if self._samples else -math.inf
 
     @property
     def position(self) -> tuple[float, float] | None:
-        place = self._moments[-1].place if self._moments else None
+        place = self._samples[-1].place if self._samples else None
         return None if place is None else (place.real, place.imag)
 
     def add(self, odometry: Odometry) -> bool:
@@ -48,30 +48,30 @@ class PoseHistory:
         stamp, x, y, yaw, *twist = odometry[:7]
         forward, sideways, yaw_rate = (rate if abs(rate) < _FASTEST else 0.0 for rate in twist)
         velocity = complex(forward, sideways) * cmath.exp(1j * yaw)
-        new, moments = _Moment(stamp, complex(x, y), yaw, velocity, yaw_rate), self._moments
-        if not moments:
-            moments.append(new)
+        new, samples = _Sample(stamp, complex(x, y), yaw, velocity, yaw_rate), self._samples
+        if not samples:
+            samples.append(new)
             return False
-        if (followed := _followed(moments[-1], new)) is None:
-            agrees = self._doubts and _followed(self._doubts[-1], new)
-            self._doubts = [*self._doubts, new] if agrees else [new]
-            if len(self._doubts) < _JUMP_COUNT:
+        if (smoothed := _smoothed(samples[-1], new)) is None:
+            agrees = self._outliers and _smoothed(self._outliers[-1], new)
+            self._outliers = [*self._outliers, new] if agrees else [new]
+            if len(self._outliers) < _JUMP_COUNT:
                 return False
-            self._moments, self._doubts = deque([new]), []
+            self._samples, self._outliers = deque([new]), []
             return True
-        span = stamp - moments[-1].stamp
+        span = stamp - samples[-1].stamp
         self.driven += span * abs(velocity)
         self.turned += span * abs(yaw_rate)
-        moments.append(followed)
-        self._doubts.clear()
-        while len(moments) > 2 and moments[1].stamp < stamp - _KEPT:
-            moments.popleft()
+        samples.append(smoothed)
+        self._outliers.clear()
+        while len(samples) > 2 and samples[1].stamp < stamp - _KEPT:
+            samples.popleft()
         return False
 
     def pose_at(self, time: float) -> tuple[complex, float]:
         """A cubic between two moments, and straight on beyond the first and the last."""
         after = None
-        for before in reversed(self._moments):
+        for before in reversed(self._samples):
             if before.stamp <= time:
                 break
             after = before
@@ -89,13 +89,13 @@ class PoseHistory:
         )
 
 
-def _followed(old: _Moment, new: _Moment) -> _Moment | None:
+def _smoothed(old: _Sample, new: _Sample) -> _Sample | None:
     """The new moment with less noise, or None if it cannot follow from the old one."""
     span = new.stamp - old.stamp
     shift = new.place - old.place - span * (old.velocity + new.velocity) / 2
     yaw = old.yaw + span * (old.yaw_rate + new.yaw_rate) / 2
     turn = wrapped(new.yaw - yaw)
-    if max(abs(shift), abs(turn)) > _SURPRISE + _HARDEST * span**2 / 2:
+    if max(abs(shift), abs(turn)) > _JUMP + _HARDEST * span**2 / 2:
         return None
     kept = math.exp(-span / _SMOOTHING)
     return new._replace(

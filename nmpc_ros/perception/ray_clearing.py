@@ -18,7 +18,7 @@ _FADING = 16  # scans, in which each row is looked over once for what has faded
 
 
 @kernel
-def free_wedges(layer: Layer) -> None:
+def clear_rays(layer: Layer) -> None:
     last = layer.beams.ranges.size - 1
     for first in range(0, last, _BUNDLE):
         _pass_bundle(layer, first, min(first + _BUNDLE, last))
@@ -35,16 +35,16 @@ def _pass_bundle(layer: Layer, first: int, last: int) -> None:
     if not abs(beams.angles[last] - beams.angles[first]) <= 0.25 * _WIDEST:
         shared = 0.0
     if shared:
-        _pass_wedge(layer, first, last, 0.0, shared)
+        _pass_sector(layer, first, last, 0.0, shared)
     for i in range(first, last):
         reach = min(beams.ranges[i], beams.ranges[i + 1])
         is_narrow = abs(beams.angles[i + 1] - beams.angles[i]) <= _WIDEST
         if beams.is_joined[i] and is_narrow and reach > shared:
-            _pass_wedge(layer, i, i + 1, shared, reach)
+            _pass_sector(layer, i, i + 1, shared, reach)
 
 
 @kernel
-def _pass_wedge(layer: Layer, beam: int, after: int, done: float, reach: float) -> None:
+def _pass_sector(layer: Layer, beam: int, after: int, done: float, reach: float) -> None:
     """The cells whose centres lie between these two beams, a line at a time along the axis that
     they follow more nearly. Those that are clear as far as `done` have been dealt with."""
     space, beams = layer.space, layer.beams

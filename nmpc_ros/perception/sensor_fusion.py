@@ -16,13 +16,13 @@ from nmpc_ros.perception.scan import Scan
 from nmpc_ros.perception.settings import ObstacleSettings
 from nmpc_ros.perception.tracker import Tracker
 
-_FORESIGHT = 0.03  # s beyond the last odometry; a later scan waits for the next
+_EXTRAPOLATION = 0.03  # s beyond the last odometry; a later scan waits for the next
 _MOST_WAITING = 100
 
 
 class SensorFusion:
     def __init__(self, settings: ObstacleSettings, new_ids: Iterator[int]) -> None:
-        self._grid, self.movers = (
+        self._grid, self.tracker = (
             Grid(settings.resolution, settings.sensing_range),
             Tracker(new_ids),
         )
@@ -41,19 +41,19 @@ class SensorFusion:
         grid = self._grid
         if history.position is not None and grid.roll_to(*history.position):
             self._shown = None
-        while self._waiting and self._waiting[0][1].end <= history.stamp + _FORESIGHT:
+        while self._waiting and self._waiting[0][1].end <= history.stamp + _EXTRAPOLATION:
             source, scan = self._waiting.popleft()
             grid.space.driven, grid.space.fade = history.driven, settings.fade_distance
             furthest = min(settings.sensing_range, grid.reach)
             place_beams(grid.beams, scan, history, settings.ignore_within, furthest)
-            self.movers.take_beams(grid, source, scan.end, history)
+            self.tracker.take_beams(grid, source, scan.end, history)
             grid.take_beams(source, scan.end)
             self._shown = None
 
     def forget(self) -> None:
         """All but the maps."""
         self._grid.clear()
-        self.movers.clear()
+        self.tracker.clear()
         self._waiting.clear()
         self._shown = None
 

@@ -17,16 +17,16 @@ from nmpc_ros.perception.ellipse import Ellipse
 from nmpc_ros.perception.grid import Grid
 from nmpc_ros.perception.pose_history import PoseHistory
 
-_SCATTER = 0.03  # m, of a centre that is measured
-_WANDER = 0.5  # m²/s³, of the velocity
+_MEASUREMENT_NOISE = 0.03  # m, of a centre that is measured
+_PROCESS_NOISE = 0.5  # m²/s³, of the velocity
 _FIRST_SPEED = 1.5  # m/s, as a standard deviation
 _GATE = 0.3  # m from where it was expected, beside the filter's own doubt
 _SLOWEST = 0.2  # m/s
-_PROOF, _PROOF_TIME = 0.15, 1.0  # m that it must have gone, within so many s
+_MIN_TRAVEL, _TRAVEL_TIME = 0.15, 1.0  # m that it must have gone, within so many s
 _DRIFT = 0.04  # the share of the robot's own motion that odometry may put on what stands still
-_RESTLESS = 2.0  # s
-_UNKNOWN_FOR = 1.5  # s, at the most
-_COASTING, _FLEETING = 1.5, 0.35  # s for which a mover, or anything else, is kept unseen
+_MAY_RESUME = 2.0  # s
+_UNCONFIRMED_FOR = 1.5  # s, at the most
+_COASTING, _TENTATIVE = 1.5, 0.35  # s for which a mover, or anything else, is kept unseen
 
 
 class _Fix(NamedTuple):
@@ -38,12 +38,16 @@ class _Fix(NamedTuple):
 
 
 class _Track:
-    def __init__(self, sighting: Detection, history: PoseHistory) -> None:
-        self.radius = self.extent = _radius(sighting)
-        self.time, self.centre, self.velocity = sighting.time, _centre(sighting, self.radius), 0j
-        self._spread = _SCATTER**2, 0.0, _FIRST_SPEED**2  # of place, both, and velocity
+    def __init__(self, detection: Detection, history: PoseHistory) -> None:
+        self.radius = self.extent = _radius(detection)
+        self.time, self.centre, self.velocity = detection.time, _centre(detection, self.radius), 0j
+        self._covariance = (
+            _MEASUREMENT_NOISE**2,
+            0.0,
+            _FIRST_SPEED**2,
+        )  # of place, both, and velocity
         self.fixes = deque(
-            [_Fix(self.time, self.centre, _surface(sighting), history.driven, history.turned)]
+            [_Fix(self.time, self.centre, _surface(detection), history.driven, history.turned)]
         )
         self._born, self.moved_at = self.time, -math.inf
 
@@ -55,57 +59,60 @@ class _Track:
         return self.centre + (time - self.time) * self.velocity
 
     def gate_at(self, time: float) -> float:
-        return _GATE + 2 * min(math.sqrt(self._spread_at(time)[0]), _GATE)
+        return _GATE + 2 * min(math.sqrt(self._covariance_at(time)[0]), _GATE)
 
-    def update(self, sighting: Detection, history: PoseHistory, beams: Beams) -> None:
-        time = max(sighting.time, self.time)
-        is_whole = not (sighting.is_left_hidden or sighting.is_right_hidden)
-        if is_whole or _radius(sighting) > self.radius:
-            self.radius += 0.3 * (_radius(sighting) - self.radius)
-        self.extent = max(self.radius, sighting.chord / 2)
-        centre, (pp, pv, vv) = _centre(sighting, self.radius), self._spread_at(time)
-        total, expected = pp + (_SCATTER * (1 if is_whole else 2)) ** 2, self.place_at(time)
+    def update(self, detection: Detection, history: PoseHistory, beams: Beams) -> None:
+        time = max(detection.time, self.time)
+        is_whole = not (detection.is_left_hidden or detection.is_right_hidden)
+        if is_whole or _radius(detection) > self.radius:
+            self.radius += 0.3 * (_radius(detection) - self.radius)
+        self.extent = max(self.radius, detection.chord / 2)
+        centre, (pp, pv, vv) = _centre(detection, self.radius), self._covariance_at(time)
+        total, expected = (
+            pp + (_MEASUREMENT_NOISE * (1 if is_whole else 2)) ** 2,
+            self.place_at(time),
+        )
         # Far off, it is more likely another part of a group than a leap.
         total *= max(abs(centre - expected) / (2.5 * math.sqrt(total)), 1.0) ** 2
         self.centre = expected + pp / total * (centre - expected)
         self.velocity += pv / total * (centre - expected)
-        self._spread = pp - pp * pp / total, pv - pp * pv / total, vv - pv * pv / total
+        self._covariance = pp - pp * pp / total, pv - pp * pv / total, vv - pv * pv / total
         self.time = time
-        if sighting.since < self._born:  # as on a picket fence, whose part in view shifts
+        if detection.since < self._born:  # as on a picket fence, whose part in view shifts
             self.fixes.clear()
-        self.fixes.append(_Fix(time, centre, _surface(sighting), history.driven, history.turned))
-        while self.fixes[0].time < time - _PROOF_TIME:
+        self.fixes.append(_Fix(time, centre, _surface(detection), history.driven, history.turned))
+        while self.fixes[0].time < time - _TRAVEL_TIME:
             self.fixes.popleft()
         if abs(self.velocity) > _SLOWEST and (
-            time - self.moved_at < _RESTLESS or self._has_gone(sighting, beams)
+            time - self.moved_at < _MAY_RESUME or self._has_travelled(detection, beams)
         ):
             self.moved_at = time
 
-    def _spread_at(self, time: float) -> tuple[float, float, float]:
-        (pp, pv, vv), t = self._spread, max(time - self.time, 0.0)
+    def _covariance_at(self, time: float) -> tuple[float, float, float]:
+        (pp, pv, vv), t = self._covariance, max(time - self.time, 0.0)
         return (
-            pp + t * (2 * pv + t * (vv + t * _WANDER / 3)),
-            pv + t * (vv + t * _WANDER / 2),
-            vv + t * _WANDER,
+            pp + t * (2 * pv + t * (vv + t * _PROCESS_NOISE / 3)),
+            pv + t * (vv + t * _PROCESS_NOISE / 2),
+            vv + t * _PROCESS_NOISE,
         )
 
-    def _has_gone(self, sighting: Detection, beams: Beams) -> bool:
+    def _has_travelled(self, detection: Detection, beams: Beams) -> bool:
         """Steadily one way, since any of its fixes: it may have stood or been half seen before."""
         last, walked, longest = self.fixes[-1], 0.0, 0.0
         for later, fix in pairwise(reversed(self.fixes)):
             step, gone = abs(later.centre - fix.centre), abs(last.centre - fix.centre)
             walked, longest = walked + step, max(longest, step)
             turned = last.turned - fix.turned
-            proof = _PROOF + _DRIFT * (last.driven - fix.driven + sighting.nearest * turned)
-            is_steady = gone > proof and longest < 0.7 * gone and walked < gone / 0.7
-            if is_steady and _has_left(fix.surface, proof, sighting, beams):
+            needed = _MIN_TRAVEL + _DRIFT * (last.driven - fix.driven + detection.nearest * turned)
+            is_steady = gone > needed and longest < 0.7 * gone and walked < gone / 0.7
+            if is_steady and _has_left(fix.surface, needed, detection, beams):
                 return True
         return False
 
 
 class Tracker:
     def __init__(self, new_ids: Iterator[int]) -> None:
-        self._new_ids, self._sightings = new_ids, Detector()
+        self._new_ids, self._detector = new_ids, Detector()
         self._tracks: dict[int, _Track] = {}
 
     def clear(self) -> None:
@@ -115,7 +122,7 @@ class Tracker:
         """One that has just stopped is still here, since it may set off again."""
         ellipses = {}
         for number, track in self._tracks.items():
-            if track.time - track.moved_at < _RESTLESS:
+            if track.time - track.moved_at < _MAY_RESUME:
                 centre, velocity = track.place_at(now), track.velocity
                 shape = track.extent, track.extent, 0.0, velocity.real, velocity.imag
                 ellipses[number] = Ellipse(centre.real, centre.imag, *shape)
@@ -126,37 +133,37 @@ class Tracker:
         self._tracks = tracks = {
             number: track
             for number, track in self._tracks.items()
-            if now - track.time < (_COASTING if track.is_moving else _FLEETING)
+            if now - track.time < (_COASTING if track.is_moving else _TENTATIVE)
         }
         layer = grid.layer(source)
         layer.now = now
-        places = ((t.place_at(now), t.extent + _PROOF) for t in tracks.values() if t.is_moving)
+        places = ((t.place_at(now), t.extent + _MIN_TRAVEL) for t in tracks.values() if t.is_moving)
         expected = np.array([(at.real, at.imag, radius) for at, radius in places]).reshape(-1, 3)
-        sightings = self._sightings.find(layer, expected)
-        matches, traces = self._match(sightings), []
-        for index, sighting in enumerate(sightings):
+        detections = self._detector.find(layer, expected)
+        matches, traces = self._match(detections), []
+        for index, detection in enumerate(detections):
             if (track := matches.get(index)) is None:
-                tracks[next(self._new_ids)] = _Track(sighting, history)
+                tracks[next(self._new_ids)] = _Track(detection, history)
                 continue
             was_moving = track.is_moving
-            track.update(sighting, history, grid.beams)
+            track.update(detection, history, grid.beams)
             if track.is_moving:
-                grid.beams.is_mover[sighting.first : sighting.last + 1] = 1.0
+                grid.beams.is_moving[detection.first : detection.last + 1] = 1.0
                 radius = track.extent + 2 * grid.space.cell
                 traces.append((track.centre, radius, math.nan))
                 if not was_moving:  # it had been marking the grid before it was known to move
-                    past = (track.time - np.arange(0.1, _UNKNOWN_FOR, 0.1)).tolist()
+                    past = (track.time - np.arange(0.1, _UNCONFIRMED_FOR, 0.1)).tolist()
                     traces += [(track.place_at(time), radius, time) for time in past]
         if traces:
             grid.erase(np.array([(at.real, at.imag, *rest) for at, *rest in traces]), now)
 
-    def _match(self, sightings: list[Detection]) -> dict[int, _Track]:
+    def _match(self, detections: list[Detection]) -> dict[int, _Track]:
         """The nearest pairs first."""
         tracks, matches, taken = list(self._tracks.values()), {}, set()
-        if not (tracks and sightings):
+        if not (tracks and detections):
             return {}
-        time = sightings[len(sightings) // 2].time
-        seen = np.array([_centre(sighting, _radius(sighting)) for sighting in sightings])
+        time = detections[len(detections) // 2].time
+        seen = np.array([_centre(detection, _radius(detection)) for detection in detections])
         gaps = np.abs(seen[:, None] - [track.place_at(time) for track in tracks])
         rows, columns = np.nonzero(gaps < [track.gate_at(time) for track in tracks])
         order = gaps[rows, columns].argsort()
@@ -167,33 +174,33 @@ class Tracker:
         return matches
 
 
-def _has_left(surface: complex, depth: float, sighting: Detection, beams: Beams) -> bool:
+def _has_left(surface: complex, depth: float, detection: Detection, beams: Beams) -> bool:
     """What is seen of a standing thing may shift, but the thing is still there."""
-    distance, bearing = cmath.polar(surface - complex(sighting.x, sighting.y))
+    distance, bearing = cmath.polar(surface - complex(detection.x, detection.y))
     bearing = beams.angles[0] + (bearing - beams.angles[0]) % math.tau
     beam = int(beams.angles.searchsorted(bearing)) - 1
     if beam < 0 or not beams.is_joined[beam]:
         return False
     beyond = (beams.ranges[beam : beam + 2] - distance).tolist()
-    has_come_nearer = sighting.first <= beam < sighting.last and max(beyond) < -depth
+    has_come_nearer = detection.first <= beam < detection.last and max(beyond) < -depth
     return bool(min(beyond) > depth or has_come_nearer)
 
 
-def _radius(sighting: Detection) -> float:
+def _radius(detection: Detection) -> float:
     """Of the circle that fills the same angle."""
-    sine = math.sin(min(sighting.left - sighting.right, 2.0) / 2)
-    return min(max(sighting.nearest * sine / (1 - sine), 0.02), sighting.chord / 2 + _PROOF)
+    sine = math.sin(min(detection.left - detection.right, 2.0) / 2)
+    return min(max(detection.nearest * sine / (1 - sine), 0.02), detection.chord / 2 + _MIN_TRAVEL)
 
 
-def _surface(sighting: Detection) -> complex:
-    bearing = (sighting.left + sighting.right) / 2
-    return complex(sighting.x, sighting.y) + cmath.rect(sighting.middle, bearing)
+def _surface(detection: Detection) -> complex:
+    bearing = (detection.left + detection.right) / 2
+    return complex(detection.x, detection.y) + cmath.rect(detection.middle, bearing)
 
 
-def _centre(sighting: Detection, radius: float) -> complex:
+def _centre(detection: Detection, radius: float) -> complex:
     """From the edge that is in view, if the other is hidden."""
-    distance = sighting.nearest + radius
-    bearing, half = (sighting.left + sighting.right) / 2, math.asin(radius / distance)
-    if sighting.is_left_hidden != sighting.is_right_hidden:
-        bearing = sighting.right + half if sighting.is_left_hidden else sighting.left - half
-    return complex(sighting.x, sighting.y) + cmath.rect(distance, bearing)
+    distance = detection.nearest + radius
+    bearing, half = (detection.left + detection.right) / 2, math.asin(radius / distance)
+    if detection.is_left_hidden != detection.is_right_hidden:
+        bearing = detection.right + half if detection.is_left_hidden else detection.left - half
+    return complex(detection.x, detection.y) + cmath.rect(distance, bearing)

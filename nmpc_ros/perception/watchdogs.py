@@ -27,7 +27,7 @@ class Watchdogs:
         """From now on its silence is a fault."""
         self._watches.setdefault(source, _Watch(kind))
 
-    def is_news(self, source: str, stamp: float) -> bool:
+    def is_new(self, source: str, stamp: float) -> bool:
         return stamp > self._watches[source].stamp
 
     def hear(self, source: str, stamp: float, now: float) -> None:

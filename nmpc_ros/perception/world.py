@@ -32,23 +32,23 @@ class World:
     def __init__(self, settings: ObstacleSettings) -> None:
         self.settings = settings
         self._new_ids = count(MOST_OBSTACLES)  # fixed obstacles have the ids below
-        self.given, self._watchdogs, self._history = (
+        self.known, self._watchdogs, self._history = (
             KnownObstacles(self._new_ids),
             Watchdogs(),
             PoseHistory(),
         )
-        self._sensed: SensorFusion | None = None
+        self._fusion: SensorFusion | None = None
 
     def expect(self, source: str, kind: str) -> SensorFusion:
         """From now on its silence is a fault."""
         self._watchdogs.expect(source, kind)
-        if self._sensed is None:
+        if self._fusion is None:
             from nmpc_ros.perception.sensor_fusion import (
                 SensorFusion,  # needs numba, which is slow to load
             )
 
-            self._sensed = SensorFusion(self.settings, self._new_ids)
-        return self._sensed
+            self._fusion = SensorFusion(self.settings, self._new_ids)
+        return self._fusion
 
     @contextmanager
     def reading(self, source: str, kind: str) -> Iterator[None]:
@@ -62,24 +62,26 @@ class World:
 
     def add_odometry(self, odometry: Odometry) -> None:
         has_jumped = self._history.add(odometry)
-        if self._sensed:
+        if self._fusion:
             if has_jumped:
-                self._sensed.forget()
-            self._sensed.catch_up(self._history, self.settings)
+                self._fusion.forget()
+            self._fusion.catch_up(self._history, self.settings)
 
     def add_scan(self, source: str, scan: Scan, now: float, kind: str = "scan") -> None:
         """From a laser or a cloud. One that is no newer than the source's last is ignored."""
-        sensed, dogs = self.expect(source, kind), self._watchdogs
+        fusion, watchdogs = self.expect(source, kind), self._watchdogs
         if abs(now - scan.end) > OLDEST:
-            dogs.refuse(source, f"it is stamped {scan.end - now:+.1f} s from now: check the clocks")
+            watchdogs.refuse(
+                source, f"it is stamped {scan.end - now:+.1f} s from now: check the clocks"
+            )
         elif (scan.is_hit & (scan.ranges < self.settings.ignore_within)).all():
-            dogs.refuse(source, f"the {kind} holds no valid range")
+            watchdogs.refuse(source, f"the {kind} holds no valid range")
         elif scan.end - self._history.stamp > OLDEST:
-            dogs.refuse(source, "no recent message on odom gives the sensor's pose")
-        elif dogs.is_news(source, scan.stamp):
-            dogs.hear(source, scan.stamp, now)
-            sensed.add_scan(source, scan)
-            sensed.catch_up(self._history, self.settings)
+            watchdogs.refuse(source, "no recent message on odom gives the sensor's pose")
+        elif watchdogs.is_new(source, scan.stamp):
+            watchdogs.hear(source, scan.stamp, now)
+            fusion.add_scan(source, scan)
+            fusion.catch_up(self._history, self.settings)
 
     def add_map(self, source: str, grid: Occupancy, arrived: float, kind: str = "map") -> None:
         """A map may be a keep-out mask. It replaces the source's last."""
@@ -88,24 +90,24 @@ class World:
 
     def clear(self, centre: tuple[float, float], reach: float, *, is_outside: bool = False) -> None:
         """Forget what sensors have shown to stand in a square, until they show it again."""
-        if self._sensed:
-            self._sensed.clear(centre, reach, is_outside)
+        if self._fusion:
+            self._fusion.clear(centre, reach, is_outside)
 
     def rewind(self, seconds: float) -> None:
         """After the clock has jumped back by so much."""
         self._history = PoseHistory()
         self._watchdogs.rewind(lasting="map")
-        self.given.rewind(seconds)
-        if self._sensed:
-            self._sensed.forget()
+        self.known.rewind(seconds)
+        if self._fusion:
+            self._fusion.forget()
 
     def view(self, now: float) -> View:
-        settings, sensed, grid = self.settings, self._sensed, None
-        ellipses = self.given.in_sight(now, self._history.position, settings)
-        if sensed:
-            sensed.catch_up(self._history, settings)
-            ellipses |= sensed.movers.at(now)
-            grid = sensed.occupancy(self._watchdogs.has_range_sensor)
+        settings, fusion, grid = self.settings, self._fusion, None
+        ellipses = self.known.in_sight(now, self._history.position, settings)
+        if fusion:
+            fusion.catch_up(self._history, settings)
+            ellipses |= fusion.tracker.at(now)
+            grid = fusion.occupancy(self._watchdogs.has_range_sensor)
         obstacles = [Obstacle(*entry, settings.avoidance) for entry in ellipses.items()]
         timeouts = dict.fromkeys(("scan", "cloud"), settings.scan_timeout)
         fault = self._watchdogs.fault(now, timeouts | {"costmap": settings.costmap_timeout})
@@ -113,7 +115,7 @@ class World:
 
     def outlines(self, now: float) -> list[Ellipse]:
         """Of what stands in the grid and has been in view within `scan_memory`."""
-        if not (self._sensed and self._history.position):
+        if not (self._fusion and self._history.position):
             return []
         since = now - max(self.settings.scan_memory, self.settings.scan_timeout)
-        return outlines(self._sensed.seen_since(since), self._history.position)
+        return outlines(self._fusion.seen_since(since), self._history.position)

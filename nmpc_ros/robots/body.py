@@ -12,7 +12,7 @@ from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
 
 MOST_CORNERS = 64
-_PROBES = 96  # round a polygon
+_SAMPLE_POINTS = 96  # round a polygon
 _MOST_DISCS = 6  # that cover one
 
 
@@ -52,9 +52,9 @@ class Body:
         return not self.points.any()
 
     @cached_property
-    def probes(self) -> Array:
+    def sample_points(self) -> Array:
         """Points whose least distance to a thing outside, less `radius`, is the body's."""
-        return self.outline(_PROBES)
+        return self.outline(_SAMPLE_POINTS)
 
     def outline(self, count: int) -> Array:
         """The discs' centres, or about so many points round the polygon, its corners among them."""

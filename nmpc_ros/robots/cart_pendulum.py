@@ -166,6 +166,6 @@ class CartPendulum(HoldingRobot):
     def measure(self, odometry: Odometry) -> list[float]:
         return [odometry.pitch, odometry.pitch_rate, odometry.x, odometry.forward]
 
-    def unrest(self, state: Array) -> float:
+    def residual_motion(self, state: Array) -> float:
         angle, rate, _, speed = state.tolist()
         return float(max(abs(wrapped(angle)) / 0.05, abs(rate) / 0.5, abs(speed) / 0.2))

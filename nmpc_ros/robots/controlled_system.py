@@ -25,7 +25,7 @@ class Sensing:
     process_noise: Array
     most_offset: float = 0.0
     offset_noise: tuple[float, float] = (0.0, 0.0)  # at first, and its drift
-    calm_swing: float = math.inf  # of the offset's input, beyond which less is learnt
+    steady_range: float = math.inf  # of the offset's input, beyond which less is learnt
     bounds: tuple[ArrayLike, ArrayLike] = (-math.inf, math.inf)  # that no state can pass
 
 
@@ -34,15 +34,17 @@ class ControlledSystem(ABC):
     defaults: Mapping[str, Any] = {}  # where it differs on the controller's parameters
     variations: Mapping[str, Any]  # and on their rules, or on having them at all
     model: Model
-    comes_whole = True  # each measurement holds all that is measured, so the newest is enough
+    has_complete_measurements = (
+        True  # each measurement holds all that is measured, so the newest is enough
+    )
     is_mobile: bool  # whether it goes among obstacles
 
     problem: Problem
     sensing: Sensing
     rest: Array  # the command that is safe with nothing known
-    turns: Sequence[int] = ()  # the states that run on past ±π
-    places: Sequence[int] = ()  # those that a localisation gives, which may jump
-    absurd = math.inf  # any other state is never believed beyond this
+    angle_states: Sequence[int] = ()  # the states that run on past ±π
+    pose_states: Sequence[int] = ()  # those that a localisation gives, which may jump
+    max_plausible = math.inf  # any other state is never believed beyond this
     has_spikes = False  # whether a surprise in those is left out at first
     offset_input: int | None = None  # the input that may act as if a constant were added to it
     offsets: Array = np.zeros((1, 1))  # that constant, as the problem assumes it

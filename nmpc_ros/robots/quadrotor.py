@@ -187,7 +187,7 @@ class Quadrotor(HoldingRobot):
         (vx, vy, vz), at = odometry.world_velocity, odometry
         return [at.x, vx, at.y, vy, at.z, vz, at.roll, at.pitch, at.yaw]
 
-    def unrest(self, state: Array) -> float:
+    def residual_motion(self, state: Array) -> float:
         return math.hypot(*state[1:6:2].tolist()) / 0.1
 
     def _steady(

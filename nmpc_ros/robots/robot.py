@@ -17,7 +17,7 @@ from nmpc_ros.core.ocp.problem import Problem
 from nmpc_ros.robots.controlled_system import ControlledSystem
 from nmpc_ros.robots.odometry import Joint, Odometry
 
-_ABSURD = 30.0  # m/s or rad/s
+_MAX_PLAUSIBLE = 30.0  # m/s or rad/s
 
 
 class Reference(NamedTuple):
@@ -77,12 +77,12 @@ class Robot(ControlledSystem):
     def __init__(self) -> None:
         names = self.model.state_names
         self.position = [names.index(name) for name in "xy" if name in names]
-        self.turns = [names.index(name) for name in self.angles]
-        self.pose = np.array([*self.position, *self.turns])
+        self.angle_states = [names.index(name) for name in self.angles]
+        self.pose = np.array([*self.position, *self.angle_states])
         # Encoders do not jump as a localisation does: what surprises there is a real knock.
         if not self.joints:
-            self.places = [i for i, name in enumerate(names) if name in ("x", "y", "z", "yaw")]
-            self.absurd = _ABSURD
+            self.pose_states = [i for i, name in enumerate(names) if name in ("x", "y", "z", "yaw")]
+            self.max_plausible = _MAX_PLAUSIBLE
         self.rest = np.zeros(len(self.model.input_names))
         self.deadband: Array | None = None  # the motors ignore a smaller input
         self.offset = 0.0
@@ -166,5 +166,5 @@ class HoldingRobot(Robot):
     tracked: tuple[str, ...]  # the states to watch in a report
 
     @abstractmethod
-    def unrest(self, state: Array) -> float:
+    def residual_motion(self, state: Array) -> float:
         """How far it is from being still, where 1 is still enough."""

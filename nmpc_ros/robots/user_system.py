@@ -31,7 +31,7 @@ _OF_ROBOTS = (
 
 
 class UserSystem(ControlledSystem):
-    is_mobile = comes_whole = False
+    is_mobile = has_complete_measurements = False
 
     def __init__(self, problem: Problem) -> None:
         _check(problem)
@@ -93,10 +93,10 @@ class UserSystem(ControlledSystem):
         if noise := given.get("estimator.measurement_noise"):  # the simulator has none
             measured = self.wiring.measured
             drift = [0.1 if index in measured else 1.0 for index in range(len(names))]
-            scatter = np.maximum(np.array(noise)[measured], 1e-9)
+            sigma = np.maximum(np.array(noise)[measured], 1e-9)
             bounds = np.array(given["estimator.lower"]), np.array(given["estimator.upper"])
             process_noise = np.array(given["estimator.process_noise"] or drift)
-            self.sensing = Sensing(measured, scatter, process_noise, bounds=bounds)
+            self.sensing = Sensing(measured, sigma, process_noise, bounds=bounds)
 
     def assign(self, name: str, value: Any) -> None:
         """To every stage. The default stands for the problem's own numbers, stage by stage."""

@@ -167,11 +167,11 @@ class Wheeled(GroundRobot):
                 np.where(is_held & (sign * ahead < 0), np.minimum(upper, against), upper),
             )
 
-        scatter = {"x": noise.position_noise, "y": noise.position_noise, "yaw": noise.yaw_noise}
-        scatter["yaw_rate"], names = noise.yaw_rate_noise, self.model.state_names
+        sigma = {"x": noise.position_noise, "y": noise.position_noise, "yaw": noise.yaw_noise}
+        sigma["yaw_rate"], names = noise.yaw_rate_noise, self.model.state_names
         self.sensing = Sensing(
             self._measured,
-            np.array([scatter.get(names[index], noise.speed_noise) for index in self._measured]),
+            np.array([sigma.get(names[index], noise.speed_noise) for index in self._measured]),
             noise.model_error * np.array([0.05 if n in ("x", "y", "yaw") else 0.3 for n in names]),
             0.0 if self.offset_input is None else noise.most_offset,
             (0.03, 0.01),

@@ -99,7 +99,7 @@ def test_a_plan_through_an_obstacle_is_refused():
 def test_a_wall_that_appears_just_ahead_is_not_hit():
     loop = closed_loop(ellipses=[], duration=8)
     x = loop.run(until=2.0).samples[-1].truth.x
-    loop.world.given.detect("wall", Ellipse(x + 1.0, 0, 0.1, 20), loop.now, 0)
+    loop.world.known.detect("wall", Ellipse(x + 1.0, 0, 0.1, 20), loop.now, 0)
     assert finish(loop)[1]["min_clearance"] > 0
 
 

@@ -41,14 +41,14 @@ def test_grids_of_any_size_and_place_leave_their_marks_and_show_what_is_unseen(s
     rows, columns = np.nonzero(marks)
     points = (np.c_[columns, rows] + np.transpose(shares_of(marks[rows, columns]))) * CELL
     nearest = np.linalg.norm(poses[:, None, :2] - points, axis=2).min(axis=1)
-    assert around.survey(poses, 0.5).gaps == pytest.approx(np.minimum(nearest - 0.2, 0.5))
+    assert around.check_grid(poses, 0.5).gaps == pytest.approx(np.minimum(nearest - 0.2, 0.5))
 
 
 def test_a_wall_that_the_body_was_thought_to_be_in_is_back_with_the_next_grid():
     around, cells = Surroundings(0.1, Body(np.zeros((1, 2)), 0.3), 0.1), np.zeros((40, 40), np.int8)
     cells[20, 20], pose = 100, np.zeros(3)
     around.take(View(0.0, grid=Occupancy(cells, CELL, -1.0, -1.0)))
-    around.stand_at(pose)
-    assert around.survey(pose[None], 1.0).gaps[0] == 1.0
+    around.clear_footprint(pose)
+    assert around.check_grid(pose[None], 1.0).gaps[0] == 1.0
     around.take(View(0.0, grid=Occupancy(cells.copy(), CELL, -1.0, -1.0)))
-    assert around.survey(pose[None], 1.0).gaps[0] < -0.2
+    assert around.check_grid(pose[None], 1.0).gaps[0] < -0.2

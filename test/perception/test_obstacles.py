@@ -91,9 +91,9 @@ def test_the_second_obstacle_appears_at_8_m_and_does_not_flicker():
 
 def test_detections_move_keep_their_id_and_expire():
     world = World(ObstacleSettings())
-    world.given.detect("walker", Ellipse(1, 0, 0.3, 0.3, vx=1), now=0, lifetime=1)
-    world.given.detect("box", Ellipse(2, 0, 0.3, 0.3), now=0, lifetime=0)
+    world.known.detect("walker", Ellipse(1, 0, 0.3, 0.3, vx=1), now=0, lifetime=1)
+    world.known.detect("box", Ellipse(2, 0, 0.3, 0.3), now=0, lifetime=0)
     walker, box = world.view(0.5).obstacles
     assert walker.ellipse.x == 1.5
-    world.given.detect("box", Ellipse(3, 0, 0.3, 0.3), now=1, lifetime=0)
+    world.known.detect("box", Ellipse(3, 0, 0.3, 0.3), now=1, lifetime=0)
     assert [(o.id, o.ellipse.x) for o in world.view(9).obstacles] == [(box.id, 3)]

@@ -152,7 +152,7 @@ def test_a_gap_is_taken_if_it_is_a_tenth_wider_than_needed_and_not_if_narrower(r
 def test_a_moving_obstacle_is_passed(robot, walker, laser):
     loop = base(robot, goal=[7, 0], **({"things": walker, "laser__beams": 360} if laser else {}))
     if not laser:
-        loop.world.given.detect("walker", Ellipse(*walker), now=0, lifetime=0)
+        loop.world.known.detect("walker", Ellipse(*walker), now=0, lifetime=0)
     assert_arrives(loop, 0.2)
     assert loop.recording.summary()["min_clearance"] < 0.8
 

@@ -63,7 +63,7 @@ def test_the_quadrotor_flies_round_a_column_in_line(goal, avoidance):
 
 def test_it_dodges_what_comes_at_it_while_it_hovers():
     loop = flight(goal=[0, 0, 0], duration=14)
-    loop.world.given.detect("walker", Ellipse(3, 0, 0.25, 0.25, vx=-0.5), now=0, lifetime=0)
+    loop.world.known.detect("walker", Ellipse(3, 0, 0.25, 0.25, vx=-0.5), now=0, lifetime=0)
     _, summary = finish(loop)
     assert (summary["reached"], summary["min_clearance"] > 0) == (True, True)
 

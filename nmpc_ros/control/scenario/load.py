@@ -8,13 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from nmpc_ros.control.scenario.node_file import NODES, Entry, NodeFile, located
-from nmpc_ros.control.scenario.recorder_settings import RecorderSettings, recorder_defaults
 from nmpc_ros.control.scenario.simulator_settings import SimulatorSettings, simulator_defaults
 from nmpc_ros.control.settings import ControllerSettings, default_settings
 from nmpc_ros.core.errors import unknown
-from nmpc_ros.core.settings.declare import Value, declarations, updated, values
+from nmpc_ros.core.settings.declare import Value, declarations, setting, updated, values, variations
 from nmpc_ros.core.settings.share import share_folder
 from nmpc_ros.perception.settings import ObstacleSettings, resolution_for
+from nmpc_ros.robots.registry import find_system
+from nmpc_ros.robots.user_system import UserSystem
+
+_HORIZONS = 5  # that a slow system's run lasts
+
+
+@dataclass(frozen=True)
+class RecorderSettings:
+    varied: Mapping[str, Any] = variations()
+    duration: float = setting(30.0, "s", "Maximum duration of a run", within=(0.1, 3600))
+
+
+def recorder_defaults(robot: str) -> RecorderSettings:
+    system, plain = find_system(robot), RecorderSettings()
+    if not isinstance(system, UserSystem):
+        return plain
+    duration = max(plain.duration, round(_HORIZONS * float(system.times[-1]), 6))
+    return RecorderSettings({"duration": {"within": (0.001, 1e9)}}, duration)
 
 
 @dataclass(frozen=True)

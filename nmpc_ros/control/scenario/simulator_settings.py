@@ -6,11 +6,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 
-from nmpc_ros.control.scenario.walker import Walker
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.declare import declarations, setting, unnamed_group, variations
 from nmpc_ros.perception.ellipse import MOST_OBSTACLES, Ellipse, check_ellipse
@@ -21,6 +20,23 @@ from nmpc_ros.robots.user_system import UserSystem
 
 ENGINES = ("builtin", "mujoco")
 _NOISE = {"within": (0, 10)}
+
+
+class Walker(NamedTuple):
+    """A disc that goes to and fro between two points, and does not see the robot."""
+
+    x: float
+    y: float
+    to_x: float
+    to_y: float
+    speed: float
+    radius: float
+
+    def place(self, seconds: Any) -> Any:
+        """As x + iy, at a time since the start or at an array of them."""
+        start, end = complex(self.x, self.y), complex(self.to_x, self.to_y)
+        legs = seconds * (self.speed / abs(end - start) if end != start else 0.0)
+        return end + (start - end) * abs(legs % 2 - 1)
 
 
 @dataclass(frozen=True)

@@ -3,50 +3,94 @@
 from __future__ import annotations
 
 import math
+import time
+from collections.abc import Iterator
 
 import numpy as np
 
-from nmpc_ros.control.cycle import RECKONING, Cycle
+from nmpc_ros.control.cycle import DEAD_RECKONING, Cycle
 from nmpc_ros.control.estimator import LONGEST_GAP
 from nmpc_ros.control.health import Health
 from nmpc_ros.control.horizon_estimator import make_estimator
+from nmpc_ros.control.optimiser import BaseOptimiser, Plan
 from nmpc_ros.control.settings import ControllerSettings
-from nmpc_ros.control.supervisor import Command
+from nmpc_ros.control.supervisor import GRACE, Command, Supervisor
 from nmpc_ros.control.system.fusion import Fusion
-from nmpc_ros.control.system.optimiser import SystemOptimiser
-from nmpc_ros.control.system.supervisor import SystemSupervisor
 from nmpc_ros.core.arrays import Array
+from nmpc_ros.core.ocp.solution import Status
+from nmpc_ros.navigation.goal_checker import SystemGoalChecker
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.navigation.references import References
-from nmpc_ros.navigation.settling import Settling
 from nmpc_ros.robots.reading import Reading
 from nmpc_ros.robots.user_system import UserSystem
 
 _JITTER = 0.1  # of a period; a cycle further off its time takes its trajectory again
 
 
+class SystemOptimiser(BaseOptimiser):
+    def prepare(self, state: Array, last_command: Array, *, is_routine: bool) -> None:
+        solver, started = self._solver, time.perf_counter()
+        solver.previous_input = last_command
+        if not self.has_plan:
+            solver.reset(state)
+        solver.prepare(shift=is_routine and self._shifts)
+        self.has_plan = True
+        self._preparing += time.perf_counter() - started
+
+    def attempts(self, start: float, state: Array) -> Iterator[tuple[Status, Plan]]:
+        status = self._feedback(state)
+        yield status, Plan(start, self._solver.states.copy(), self._solver.inputs.copy())
+
+
+class SystemSupervisor(Supervisor):
+    def __init__(self, system: UserSystem, settings: ControllerSettings) -> None:
+        self._system = system
+        super().__init__(system, settings, max(GRACE, 1.5 * settings.period))
+
+    def forget(self) -> None:
+        super().forget()
+        self._last_safe: Array | None = None
+
+    def safe_action(self, state: Array | None) -> Array | None:
+        """Where it needs a state that is not known, the last one stays. At first there is none."""
+        if (action := self._system.safe_action(state)) is not None:
+            self._last_safe = action
+        return None if self._last_safe is None else self._system.within_limits(self._last_safe)
+
+    def brake(self, start: float, last_command: Array, state: Array | None) -> Command:
+        action = self.safe_action(state)
+        action = self._system.rest if action is None else action
+        return Command(action, action)
+
+    def _check(self, plan: Plan) -> Command:
+        self.safe_action(plan.states[0])  # for when the state is lost at once
+        # The QP meets its bounds to a tolerance; an actuator gets them exactly.
+        command = self._system.within_limits(plan.inputs[0])
+        return Command(command, command)
+
+
 class SystemController(Cycle):
     _optimiser: SystemOptimiser
     _supervisor: SystemSupervisor
     _checkpointed = f"{Cycle._checkpointed} references _fusion _settling"
-    _orders_told = -1
+    _logged_revision = -1
 
     def __init__(
         self, system: UserSystem, settings: ControllerSettings, *, real_time: bool = True
     ) -> None:
         self.system: UserSystem = system
         system.tune(settings.tuning)
-        self._optimiser = SystemOptimiser(system, settings, real_time)
+        self._optimiser = SystemOptimiser(system.problem, settings, real_time, tolerance=1e-4)
         self._estimator = make_estimator(system, settings)
         self._supervisor = SystemSupervisor(system, settings)
-        self._fusion, self._settling = Fusion(system, self._estimator), Settling(system)
+        self._fusion, self._settling = Fusion(system, self._estimator), SystemGoalChecker(system)
         self.references = References(system)
         super().__init__(settings, real_time)
 
     def tune(self, settings: ControllerSettings) -> None:
         super().tune(settings)
         self._estimator.longest_gap = max(LONGEST_GAP, 2 * settings.odometry_timeout)
-        self._reckoning = max(RECKONING, 2 * settings.odometry_timeout)
+        self._dead_reckoning = max(DEAD_RECKONING, 2 * settings.odometry_timeout)
 
     def reset(self) -> None:
         self.references.reset(self.settings.tuning)
@@ -71,8 +115,8 @@ class SystemController(Cycle):
             self.is_silent = False
 
     def command(self, now: float) -> Array:
-        if self.references.orders != self._orders_told:
-            self._orders_told = self.references.orders
+        if self.references.revision != self._logged_revision:
+            self._logged_revision = self.references.revision
             self.listener(("references", self.references.checkpoint()))
         return super().command(now)
 
@@ -90,11 +134,11 @@ class SystemController(Cycle):
             "targets": _listed(self.references.present),
         }
 
-    def _doubt(self, now: float, start: float) -> str:
-        doubt = self._fusion.doubt(now, self.settings.odometry_timeout)
-        if doubt:
+    def _check_inputs(self, now: float, start: float) -> str:
+        fault = self._fusion.fault(now, self.settings.odometry_timeout)
+        if fault:
             self._settling.reset()
-        return doubt
+        return fault
 
     def _drive(self, start: float, state: Array) -> Command:
         references = self.references
@@ -112,7 +156,7 @@ class SystemController(Cycle):
         return verdict
 
     def _is_still_prepared(self) -> bool:
-        return super()._is_still_prepared() and not self.references.has_news
+        return super()._is_still_prepared() and not self.references.is_changed
 
     def _prepare(self, start: float, state: Array, *, is_routine: bool) -> None:
         self.references.aim(start, start - self.settings.delay)

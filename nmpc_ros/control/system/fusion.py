@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from nmpc_ros.control.estimator import Estimator
-from nmpc_ros.control.supervisor import NOTHING, staleness
+from nmpc_ros.control.supervisor import NO_DATA, staleness
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.robots.reading import ANGLES, Reading
@@ -43,12 +43,12 @@ class Fusion(Checkpointed):
     def take(self, reading: Reading, timeout: float) -> None:
         """Of each state, what is no newer than the last is ignored."""
         estimator, stamp = self._estimator, reading.stamp
-        is_news = ~np.isnan(reading.values) & (stamp > self._stamps)
-        if not is_news.any():
+        is_new = ~np.isnan(reading.values) & (stamp > self._stamps)
+        if not is_new.any():
             return
-        values = self._continued(np.where(is_news, reading.values, np.nan), reading.topic)
-        self._latest[is_news], self._stamps[is_news] = values[is_news], stamp
-        self._topics[is_news] = reading.topic
+        values = self._continued(np.where(is_new, reading.values, np.nan), reading.topic)
+        self._latest[is_new], self._stamps[is_new] = values[is_new], stamp
+        self._topics[is_new] = reading.topic
         time = max(stamp, estimator.stamp)
         is_running = time - estimator.stamp < estimator.longest_gap
         if is_running and time - stamp <= timeout:
@@ -64,20 +64,20 @@ class Fusion(Checkpointed):
         if (quaternion := self._system.quaternion) and self._motion:
             estimator.state[quaternion] /= np.linalg.norm(estimator.state[quaternion]) or 1.0
 
-    def doubt(self, now: float, timeout: float) -> str:
+    def fault(self, now: float, timeout: float) -> str:
         """Why some measured state is not known; or nothing."""
         stamps, system = self._stamps[self._measured], self._system
         if np.isinf(stamps).all():
             return staleness(" or ".join(system.wiring.topics), math.inf, timeout)
         if len(missing := self._measured[np.isinf(stamps)]):
             names = ", ".join(system.model.state_names[index] for index in missing)
-            return f"{NOTHING} for {names}: if no sensor measures it, remove it from `measured`"
+            return f"{NO_DATA} for {names}: if no sensor measures it, remove it from `measured`"
         oldest = self._measured[stamps.argmin()]
-        doubt = staleness(self._topics[oldest], now - stamps.min(), timeout)
-        if not doubt and not now - self._estimator.stamp <= timeout:
+        fault = staleness(self._topics[oldest], now - stamps.min(), timeout)
+        if not fault and not now - self._estimator.stamp <= timeout:
             return "the states' stamps are too far apart: check use_sim_time and the clocks"
-        is_alone = doubt and now - stamps.max() <= timeout
-        return f"{doubt}, for {system.model.state_names[oldest]}" if is_alone else doubt
+        is_alone = fault and now - stamps.max() <= timeout
+        return f"{fault}, for {system.model.state_names[oldest]}" if is_alone else fault
 
     def _continued(self, values: Array, topic: str) -> Array:
         """Of the ways to write the same attitude, the nearest to the last."""

@@ -13,7 +13,7 @@ from threading import Thread
 from typing import Any
 
 from nmpc_ros.control.cycle import Cycle
-from nmpc_ros.control.safety import CROSSES
+from nmpc_ros.control.safety import YIELDING
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.flight.archive import archive_folder, new_bag, write_bag
 from nmpc_ros.io.flight.ring_buffer import RingBuffer
@@ -39,7 +39,7 @@ class FlightRecorder:
     def after_command(self, now: float) -> None:
         self.ring_buffer.end_cycle(now)
         controller = self._controller
-        is_faulty = controller.mode in _FAULTS and controller.reason != CROSSES  # that is routine
+        is_faulty = controller.mode in _FAULTS and controller.reason != YIELDING  # that is routine
         if is_faulty and not self._was_faulty:
             self.note_fault(now, controller.mode.value, controller.health.headline)
         self._was_faulty = is_faulty

@@ -22,7 +22,7 @@ Points = NDArray[Any]  # as x + iy
 def clearance_to_ellipses(body: Body, pose: Pose, ellipses: Sequence[Ellipse]) -> float:
     if not ellipses:
         return math.inf
-    probes, rows, least = _placed(body.probes, pose), np.array(ellipses, float), math.inf
+    probes, rows, least = _placed(body.sample_points, pose), np.array(ellipses, float), math.inf
     centres = rows[:, 0] + 1j * rows[:, 1]
     bounds = np.abs(probes[:, None] - centres) - rows[:, 2:4].max(axis=1)
     for index in np.argsort(bounds, axis=None):
@@ -51,7 +51,7 @@ class MapClearance:
             return math.inf
         origin = complex(pose[0] - grid.x, pose[1] - grid.y) * cmath.exp(-1j * grid.yaw)
         pose = origin.real, origin.imag, pose[2] - grid.yaw
-        probes = _placed(body.probes, pose) / grid.resolution
+        probes = _placed(body.sample_points, pose) / grid.resolution
         rows, columns = np.floor([probes.imag, probes.real]).astype(int)
         on_map = (rows >= 0) & (rows < len(grid.cells)) & (columns >= 0)
         on_map &= columns < grid.cells.shape[1]

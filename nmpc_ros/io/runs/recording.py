@@ -13,7 +13,7 @@ import numpy as np
 
 from nmpc_ros.control.health import Health
 from nmpc_ros.control.scenario.load import Scenario
-from nmpc_ros.control.scenario.walker import Walker
+from nmpc_ros.control.scenario.simulator_settings import Walker
 from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.io.runs.clearance import MapClearance, clearance_to_ellipses

@@ -75,7 +75,7 @@ def trajectory(recording: Record, settings: ControllerSettings) -> dict[str, Arr
     ]
     table = np.array(rows).reshape(-1, len(names))
     table[:, 0] -= table[:1, 0]
-    for index in robot.turns:
+    for index in robot.angle_states:
         table[:, 1 + index] = np.unwrap(table[:, 1 + index])
     return dict(zip(names, table.T, strict=True))
 

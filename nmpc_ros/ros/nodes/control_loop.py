@@ -123,7 +123,7 @@ class ControlLoop(ABC):
             self._subscribe(kind, topic, take, qos, raw)
 
     def _listen_to(self, sensor: Sensor) -> None:
-        is_newest = self._is_triggered and self.controller.system.comes_whole
+        is_newest = self._is_triggered and self.controller.system.has_complete_measurements
         qos = NEWEST if is_newest else ANY_PUBLISHER
         self._subscribe(sensor.kind, sensor.topic, partial(self._on_sensor, sensor), qos)
 

@@ -81,12 +81,12 @@ class ObstacleNode(TunableNode):
             arrows = arrows_of(message, "detections")
             for marker in message.markers:
                 if marker.action == Marker.DELETEALL:
-                    self._world.given.forget_all(marker.ns)
+                    self._world.known.forget_all(marker.ns)
                 elif marker.action == Marker.DELETE:
-                    self._world.given.forget((marker.ns, marker.id))
+                    self._world.known.forget((marker.ns, marker.id))
                 elif is_obstacle(marker):
                     ellipse = ellipse_of(marker, arrows, "detections", locate)
-                    self._world.given.detect(
+                    self._world.known.detect(
                         (marker.ns, marker.id), ellipse, now, seconds(marker.lifetime), marker.ns
                     )
         except InputError as error:

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from nmpc_ros.control.controller import Controller
 from nmpc_ros.control.cycle import Cycle
-from nmpc_ros.control.pilot import Halves
+from nmpc_ros.control.pilot import Pipeline
 from nmpc_ros.control.scenario.load import Scenario
 from nmpc_ros.control.scenario.simulator_settings import SystemSimulatorSettings
 from nmpc_ros.control.system.controller import SystemController
@@ -88,15 +88,15 @@ class ClosedLoop(Scheduler[Recording]):
         self.controller = controller or Controller(scenario.controller, real_time=False)
         self.controller.tune(scenario.controller)
         self.controller.reset()
-        self._halves = Halves(scenario, self.controller)
-        self.world = self._halves.world
+        self._pipeline = Pipeline(scenario, self.controller)
+        self.world = self._pipeline.world
         self.recording = empty_recording(scenario)
         laser = scenario.simulator.laser
         scanning = [(1 / laser.rate, self._scan)] if laser.beams else []
         super().__init__(scenario, [*scanning, (1 / scenario.obstacles.rate, self._find_obstacles)])
 
     def _observe(self, measurement: Odometry) -> None:
-        self._halves.observe(measurement)
+        self._pipeline.observe(measurement)
 
     def _scan(self) -> None:
         laser, truth = self.simulator.settings.laser, self.simulator.advance(self.now)
@@ -105,10 +105,10 @@ class ClosedLoop(Scheduler[Recording]):
         scan = Scan.of_laser(
             stamp, ranges, laser.angles, limits, time_increment, Mount(), zero_is_free
         )
-        self._halves.see("scan", scan)
+        self._pipeline.add_scan("scan", scan)
 
     def _find_obstacles(self) -> None:
-        view = self._halves.look(self.now)
+        view = self._pipeline.update_view(self.now)
         self.recording.add_obstacles(self.now, view.obstacles)
         if view.grid is not None:
             self.recording.add_grid(self.now, view.grid)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmpc_ros.control.scenario.walker import Walker
+from nmpc_ros.control.scenario.simulator_settings import Walker
 from nmpc_ros.core.arrays import Array, ByteMatrix, Matrix, Vector
 from nmpc_ros.core.kernels.loops import bind, compile_loop, kernel
 from nmpc_ros.core.kernels.struct import Struct

@@ -68,7 +68,10 @@ def test_no_contact_with_anything_that_stands_still(seed):
 
 def test_the_rule_alone_holds_a_plan_that_heeds_nothing(monkeypatch):
     """With no guide, no slowing and no constraint, each command aims at the wall."""
-    for name in ("navigation.detours.Detours.review", "control.contacts.Contacts.place"):
+    for name in (
+        "navigation.detours.Detours.review",
+        "control.collision_constraints.CollisionConstraints.place",
+    ):
         monkeypatch.setattr(f"nmpc_ros.{name}", lambda self, first, *_: first)
     monkeypatch.setattr("nmpc_ros.navigation.lookout.swerves", lambda *_: True)
     vehicle = Vehicle(grip=0.7)

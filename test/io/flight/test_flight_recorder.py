@@ -67,9 +67,9 @@ def test_a_truncated_recording_keeps_its_first_messages(tmp_path):
 
 def test_a_fault_is_saved_once_with_its_aftermath_and_a_second_is_not_lost(tmp_path):
     loop, recorder = doorway(tmp_path, seconds=8)
-    see = loop._halves.see
+    see = loop._pipeline.add_scan
     for until, is_blind, bags in ((2, 0, 0), (3, 1, 0), (4, 1, 1), (5, 0, 1), (6, 1, 1), (8, 0, 2)):
-        loop._halves.see = (lambda *_: None) if is_blind else see
+        loop._pipeline.add_scan = (lambda *_: None) if is_blind else see
         loop.run(until=until)
         assert len(list(tmp_path.iterdir())) == bags
         if recorder._writer.is_alive():

@@ -108,7 +108,7 @@ def test_only_the_nearest_obstacles_need_a_slot():
 
 def test_a_crossing_obstacle_is_predicted():
     loop = closed_loop(ellipses=[])
-    loop.world.given.detect("walker", Ellipse(6, -3.6, 0.3, 0.3, vy=0.8), now=0, lifetime=0)
+    loop.world.known.detect("walker", Ellipse(6, -3.6, 0.3, 0.3, vy=0.8), now=0, lifetime=0)
     summary = loop.run().summary()
     assert summary["reached"]
     assert 0.09 < summary["min_clearance"] < 0.3

@@ -60,7 +60,7 @@ class PathLoop(RobotLoop):
             self._give_up(Verdict(Code.NONE))
         super().cycle()
         controller, now = self.controller, self._last_cycle
-        self._doubted_for = self._doubted_for + self._period if controller.doubt else 0.0
+        self._doubted_for = self._doubted_for + self._period if controller.input_fault else 0.0
         if self._ending is None and (verdict := verdict_of(controller, self._doubted_for)):
             self._give_up(verdict)
         if self._ending is None:
