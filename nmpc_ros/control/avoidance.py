@@ -1,8 +1,10 @@
-"""Ellipses in the problem: a slot each, with a soft constraint and a field for each disc.
+"""Elliptical obstacles in the optimal control problem.
 
-Both are functions of ρ, the distance from the obstacle's centre in multiples of its keep-out
+Each obstacle takes a slot, which has a soft constraint and a potential field for each disc of the
+body. Both are functions of ρ, the distance from the obstacle's centre in multiples of its inflated
 ellipse. The constraint is ρ ≥ 1 (Correa, 10.2). The field is gain / ρ² (10.3), cut off smoothly at
-`reach` so that it cannot push the robot off a goal further away. Switching is a change of data.
+`reach` so that it cannot push the robot off a goal further away. Switching between the two changes
+only data, so nothing is recompiled.
 """
 
 from __future__ import annotations
@@ -29,7 +31,7 @@ class _Slots(Struct):
     chosen: Indices  # for each slot, a row of `ellipses` or -1
     is_field: Vector
     discs: Matrix
-    rollout: Matrix  # the poses at which the keep-out ellipses are to be tight
+    rollout: Matrix  # the poses at which the inflated ellipses must be tight
     age: float
     step: float
     stride: float
@@ -77,7 +79,7 @@ class Avoidance:
 
     def forget(self) -> None:
         self.ids: list[int | None] = [None] * len(self._slots.chosen)
-        self.is_empty = False  # known to be, so that there is nothing to clear
+        self.is_empty = False  # true once every slot has been cleared
 
     def place(
         self,
@@ -87,7 +89,7 @@ class Avoidance:
         stride: float,
         settings: ControllerSettings,
     ) -> None:
-        """Fill the slots with the obstacles that come nearest to either series of poses.
+        """Fill the slots with the obstacles nearest to the last plan or to the reference.
 
         `stride` is the furthest that the robot moves between two stages.
         """
@@ -98,7 +100,7 @@ class Avoidance:
                 clearance.gaps(rollout, start), clearance.gaps(wanted, start) + 0.3
             )
             rows = threats.argsort()[: len(self.ids)].tolist()
-        # An obstacle keeps its slot, and with it its multipliers.
+        # An obstacle keeps its slot, so that its multipliers stay a good warm start.
         waiting, chosen = [], [-1] * len(self.ids)
         for row in rows:
             number = obstacles[row].id
@@ -121,7 +123,7 @@ class Avoidance:
         self._fill.run()
 
     def normalised(self, vectors: Array, *, from_centres: bool) -> Array:
-        """A point or direction for each stage, as the unit circle of each used slot sees it."""
+        """Map each stage's point or direction into the unit circle of each used slot."""
         shapes = self._slots.shapes[:, self._slots.chosen >= 0, 0]
         offsets = vectors[:, None] - shapes[..., :2] if from_centres else vectors[:, None]
         result: Array = shapes[..., 2::2] * offsets[..., :1] + shapes[..., 3::2] * offsets[..., 1:]
@@ -145,7 +147,7 @@ def _fill_slot(slots: _Slots, slot: int) -> None:
     stages, _, discs, _ = slots.shapes.shape
     x, y, a, b, yaw, vx, vy = slots.ellipses[slots.chosen[slot]]
     cos, sin, is_field = math.cos(yaw), math.sin(yaw), slots.is_field[slot] != 0.0
-    # If both ends of a chord are this far away, all of it keeps the radius and margin.
+    # If two consecutive poses are this far away, the line between them keeps the margin too.
     chord = slots.stride + slots.step * math.sqrt(vx * vx + vy * vy)
     need = math.sqrt(slots.need**2 + 0.25 * chord**2)
     for k in range(stages):

@@ -1,7 +1,8 @@
-"""The grid's obstacles in the problem: at each stage, a half-plane for each quarter of the body.
+"""The grid's obstacles in the optimal control problem, as half-planes.
 
-Each keeps the point of the body that is nearest to an obstacle in that quarter clear of it. So a
-wall of any footprint costs four rows, and the body is its true outline.
+At each stage, each quarter of the body gets one half-plane, which keeps it clear of the nearest
+obstacle in that quarter. So a wall of any shape costs four rows, and the robot's true outline is
+used.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ _CORE = 0.2  # the least ρ in the field, which is singular at zero
 class _Planes(Struct):
     cells: Cells
     footprint: Footprint
-    middle: Vector  # of the body
+    middle: Vector  # the centre of the body's bounding box
     rollout: Matrix
     wanted: Matrix
     stray: float
@@ -76,8 +77,8 @@ class CollisionConstraints:
         self._fill, self._is_empty = bind(_fill, self._planes), True
 
     def place(self, settings: ControllerSettings) -> None:
-        """Round the last plan's poses; or the reference's where that plan has strayed from it, and
-        may be on the other side of something."""
+        """Linearise around the last plan's poses. Where that plan has strayed from the reference,
+        it may be on the wrong side of an obstacle, so the reference's poses are used instead."""
         surroundings, planes, body = self._surroundings, self._planes, self._surroundings.body
         if surroundings.local_map.grid is None and self._is_empty:
             return
@@ -104,7 +105,7 @@ def _fill(planes: _Planes) -> int:
                 k,
                 pose if _distance_to_reference(planes, pose) <= stray else planes.wanted[k],
             )
-            # From inside a wall the nearest way out may be on its far side: keep to this one.
+            # Inside a wall, the nearest exit may be on the far side. So keep the last planes.
             is_through = (
                 k > 0 and _least(planes.gaps[k]) < min(_least(planes.gaps[0]), 0.0) - planes.margin
             )

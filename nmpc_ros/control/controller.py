@@ -1,4 +1,4 @@
-"""The cycle of a robot, which goes along a route and among obstacles."""
+"""The control cycle of a robot that follows a global path among obstacles."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import GroundRobot, Situation
 
-# A second process compiles their loops, while this one does the optimiser's.
+# A second process compiles these modules' kernels while this one compiles the optimiser's.
 _GROUND_MODULES = interior_point, kalman, dodging, lookout, polyline, profile, grid_astar
 _FLYING_MODULES, _FIXED_BASE_MODULES = (
     (interior_point, candidates, run, kalman),
@@ -47,10 +47,10 @@ _SHOWN = 2.0  # m, up to which the gap to the grid is reported
 class Controller(Cycle):
     _optimiser: Optimiser
     _supervisor: RobotSupervisor
-    has_ended: bool  # the route, so that the robot stands until it gets another
+    has_ended: bool  # the global path is finished, so the robot stands until it gets another
     _obstacle_stamp: float
-    _newest: float  # odometry's stamp, believed or not
-    _odometry: Odometry  # the last that was believed
+    _newest: float  # the stamp of the newest odometry, even if it was rejected
+    _odometry: Odometry  # the last that the estimator accepted
     _checkpointed = (
         f"{Cycle._checkpointed} has_ended _navigator _surroundings _supervisor _newest "
         "_resting_since _steps_since_rest"
@@ -78,7 +78,7 @@ class Controller(Cycle):
         self._surroundings.tune(settings.body, settings.margin)
 
     def set_global_path(self, global_path: GlobalPath, *, is_update: bool = False) -> None:
-        """While one is being driven, the same again changes nothing, and a like one updates it."""
+        """While driving, the same path changes nothing, and a similar one counts as an update."""
         self.listener(("route", (global_path, is_update)))
         navigator, is_under_way = self._navigator, not self.has_ended
         if is_under_way and global_path.is_like(navigator.global_path):
@@ -136,7 +136,7 @@ class Controller(Cycle):
         return self.robot.rest
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
-        """After `set_view`."""
+        """Call `set_view` first."""
         super().restore(checkpoint)
         self._optimiser.set_local_path(self.local_path)
 
@@ -149,7 +149,7 @@ class Controller(Cycle):
 
     @property
     def local_path(self) -> LocalPath | None:
-        """The route as it is being driven, detours included."""
+        """The global path as it is being driven, detours included."""
         return self._navigator.local_path
 
     @property
@@ -162,7 +162,7 @@ class Controller(Cycle):
 
     @property
     def obstruction(self) -> str:
-        """Why there is no way on."""
+        """Why the path is blocked, or an empty string."""
         return self._navigator.obstruction
 
     @property
@@ -178,7 +178,7 @@ class Controller(Cycle):
         return self._estimator.outliers
 
     def clearance(self) -> float:
-        """Between the robot and the nearest obstacle, at the last odometry."""
+        """The distance from the robot to the nearest obstacle, at the last odometry."""
         if self._estimator.stamp == -math.inf:
             return math.nan
         pose = self.robot.poses(self._estimator.state[None])
@@ -226,7 +226,7 @@ class Controller(Cycle):
         return verdict
 
     def _is_at_rest(self) -> bool:
-        """By odometry. The longer it has been told to stand, the more of that is noise or bias."""
+        """Judged by odometry. The threshold grows while rest is commanded, to allow for bias."""
         _, _, _, _, forward, sideways, yaw_rate = self._odometry[:7]
         waited = min(self._odometry.stamp - self._resting_since, DEAD_RECKONING)
         return waited >= 0 and math.hypot(forward, sideways, yaw_rate / 2) < _STILL * (
@@ -251,7 +251,7 @@ class Controller(Cycle):
         return super()._dead_reckon(start)
 
     def _warm_up(self) -> None:
-        """Two cycles towards an obstacle, so that the first real one pays no first-use costs."""
+        """Run two cycles towards an obstacle, so that the first real one has no first-use costs."""
         self.set_global_path(GlobalPath.of([10.0 if self.robot.is_mobile else 0.1, 0.0]))
         grid = Occupancy(np.zeros((200, 200), np.int8), 0.05, -5.0, -5.0)
         for now in (0.0, self._period):

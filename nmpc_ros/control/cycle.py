@@ -1,4 +1,4 @@
-"""The control cycle, the same for every machine, under ROS and without it."""
+"""The control cycle, which is the same for every controlled system, with or without ROS."""
 
 from __future__ import annotations
 
@@ -25,21 +25,22 @@ from nmpc_ros.robots.controlled_system import ControlledSystem
 
 DEAD_RECKONING = 2.0  # s for which the safe action trusts the model without a measurement
 
-Event = tuple[str, Any]  # what a controller is told or does: its kind, and what goes with that
+Event = tuple[str, Any]  # an input or output of a controller: its kind and its data
 
 
 class Cycle(Checkpointed, ABC):
-    """Each step, call `command`, send its result unless `is_silent`, and then call `prepare`.
+    """In each period, call `command`, send its result unless `is_silent`, then call `prepare`.
 
-    Making one compiles, or loads from the cache, and warms up. Times are seconds on any one clock.
+    The constructor compiles the kernels, or loads them from the cache, and warms up. Times are
+    seconds on any one clock.
     """
 
     system: ControlledSystem
     mode: Mode
     reason: str
     is_silent = False
-    refused: Plan | None = None  # the last cycle's, if the supervisor objected to it
-    input_fault = ""  # why the last cycle would not drive, whatever the plan
+    refused: Plan | None = None  # the last cycle's plan, if the supervisor rejected it
+    input_fault = ""  # why the last cycle's inputs could not be trusted
     _estimator: Estimator
     _optimiser: BaseOptimiser
     _supervisor: Supervisor
@@ -48,7 +49,7 @@ class Cycle(Checkpointed, ABC):
     _checkpointed = (
         "mode reason is_silent failures _last_command _next _is_routine _estimator _optimiser"
     )
-    imposed_overrun = -math.inf  # s; a replay makes those cycles late that were
+    imposed_overrun = -math.inf  # s; a replay sets this to repeat a late cycle
 
     def __init__(self, settings: ControllerSettings, real_time: bool) -> None:
         """Without `real_time` a solve has no deadline, so that a simulation repeats exactly."""
@@ -61,7 +62,7 @@ class Cycle(Checkpointed, ABC):
         self.reset()
 
     def tune(self, settings: ControllerSettings) -> None:
-        """Take the live parameters, all but those that say where to go."""
+        """Apply the live parameters, except for the goal."""
         self.listener(("tune", settings))
         self.settings = self._supervisor.settings = settings
         self.system.tune(settings.tuning)
@@ -70,13 +71,13 @@ class Cycle(Checkpointed, ABC):
         self._is_prepared = False
 
     def reset(self) -> None:
-        """Back to how it was made."""
+        """Return to the state after construction."""
         self.restart()
         self._optimiser.reset()
         self.failures = 0
 
     def restart(self) -> None:
-        """Forget all that depends on the clock or on past commands. Where to go stays."""
+        """Forget everything that depends on the clock or on past commands, but keep the goal."""
         self.listener(("restart", None))
         self._estimator.reset()
         self._last_command = self.system.rest
@@ -100,12 +101,12 @@ class Cycle(Checkpointed, ABC):
         return sent
 
     def send_instead(self, command: Array) -> None:
-        """In a replay: the machine got this in place of the last command."""
+        """For a replay: record that the system received this instead of the last command."""
         if not self.is_silent:
             self._estimator.amend(command)
 
     def prepare(self) -> None:
-        """Do the next cycle's work ahead, from where the plan says that the machine will be."""
+        """Do the next cycle's work in advance, from the state that the plan predicts."""
         if self._next is None:
             return
         (start, state), started = self._next, time.perf_counter()
@@ -117,20 +118,20 @@ class Cycle(Checkpointed, ABC):
 
     @abstractmethod
     def parting_command(self, now: float) -> Array | None:
-        """To leave the machine with, if any is known to be safe."""
+        """The command to send on shutdown, or None if none is known to be safe."""
 
     @abstractmethod
     def figures(self) -> dict[str, object]:
-        """For the diagnostics, beside `health`."""
+        """Values for the diagnostics, in addition to `health`."""
 
     @property
     def is_searching(self) -> bool:
-        """For a way, which takes several cycles."""
+        """Whether a path search, which takes several cycles, is running."""
         return False
 
     @property
     def estimate(self) -> Array:
-        """At the last measurement."""
+        """The estimated state at the last measurement."""
         return self._estimator.state
 
     @property
@@ -165,19 +166,19 @@ class Cycle(Checkpointed, ABC):
 
     @abstractmethod
     def _check_inputs(self, now: float, start: float) -> str:
-        """Why the machine must not be driven, whatever the plan; or nothing."""
+        """Why the inputs are too old or faulty to drive on, or an empty string."""
 
     @abstractmethod
     def _drive(self, start: float, state: Array) -> Command:
-        """Decide where to go, `_solve`, and set the mode."""
+        """Update the reference, call `_solve`, and set the mode."""
 
     @abstractmethod
     def _prepare(self, start: float, state: Array, *, is_routine: bool) -> None:
-        """It is routine after a good cycle. Otherwise something has changed."""
+        """Run the preparation phase. `is_routine` means that the last cycle went as planned."""
 
     @abstractmethod
     def _warm_up(self) -> None:
-        """So that the first real cycle pays no first-use costs."""
+        """Run dummy cycles, so that the first real one has no first-use costs."""
 
     def _look_ahead(self, start: float, state: Array) -> None:
         """Work that may wait until the command has gone out."""
@@ -201,7 +202,7 @@ class Cycle(Checkpointed, ABC):
             if self._period != self.settings.step:
                 after = state + self._period / self.settings.step * (after - state)
             self._next, self._is_routine = (start + self._period, after), True
-        # A solver that ran out of time goes on from where it was, or it might never get there.
+        # After a timeout the solver keeps its iterate, or it might never converge.
         elif status is not Status.TIME_LIMIT:
             self._optimiser.forget()
         return verdict

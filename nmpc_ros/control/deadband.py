@@ -1,4 +1,4 @@
-"""Commands for motors that ignore small ones."""
+"""Deadband compensation, for motors that ignore small commands."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from nmpc_ros.robots.robot import Robot
 
 
 class Deadband(Checkpointed):
-    """A smaller input goes out as pulses of the least that acts, which add up to it."""
+    """An input below the deadband is sent as pulses that have the same average."""
 
     _checkpointed = "_owed"
 
@@ -26,7 +26,7 @@ class Deadband(Checkpointed):
         return np.where(np.abs(wanted) >= least, wanted, np.copysign(least, due) * is_due)
 
     def cut(self, command: Array) -> Array:
-        """As the motors would. Braking must not be pulsed back up."""
+        """Zero what is below the deadband, as the motors would. Braking must not be pulsed."""
         least = self._robot.deadband
         if least is None or command is self._robot.rest:
             return command

@@ -1,4 +1,4 @@
-"""An extended Kalman filter on the machine's own model, which doubts what it did not expect."""
+"""An extended Kalman filter on the controlled system's own model, with outlier rejection."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from nmpc_ros.core.kernels.loops import bind
 from nmpc_ros.robots.controlled_system import ControlledSystem
 
 LONGEST_GAP = 1.0  # s; after a longer silence the old estimate is worth nothing
-# Outliers that agree with each other, so many and for so long, are a true jump in pose.
+# This many consistent outliers, over this many seconds, are taken as a real jump in pose.
 _JUMP_COUNT, _JUMP_TIME = 3, 0.06
 
 
@@ -38,12 +38,12 @@ class Estimator(Checkpointed):
 
     @property
     def stamp(self) -> float:
-        """Of the last measurement that was believed."""
+        """The time of the last accepted measurement."""
         return self._filter.stamp
 
     @property
     def offset(self) -> float:
-        """What the robot seems to add to its `offset_input`."""
+        """The estimated constant disturbance on the system's `offset_input`."""
         return float(self._filter.state[-1])
 
     def tune(self) -> None:
@@ -64,7 +64,7 @@ class Estimator(Checkpointed):
         self._recent_outliers: list[tuple[float, Array]] = []
 
     def assume_until_now(self, command: Array) -> None:
-        """What acts before the first command that is recorded."""
+        """Set the command that acted before the first recorded one."""
         self._filter.commands[0] = command
 
     def record(self, start: float, command: Array) -> None:
@@ -85,7 +85,7 @@ class Estimator(Checkpointed):
         )
 
     def amend(self, command: Array) -> None:
-        """Replace the one that was last recorded."""
+        """Replace the last recorded command."""
         self._filter.commands[self._filter.count - 1] = command
 
     def checkpoint(self) -> Checkpoint:
@@ -100,7 +100,7 @@ class Estimator(Checkpointed):
             self.record(start, command)
 
     def update(self, stamp: float, measurement: ArrayLike) -> None:
-        """From no earlier than the last. Only after `longest_gap` must it hold every entry."""
+        """Stamps must not decrease. NaN marks a missing entry, except after `longest_gap`."""
         ekf = self._filter
         ekf.time, ekf.measurement[:] = stamp, measurement
         if stamp - ekf.stamp >= self.longest_gap:
@@ -118,13 +118,13 @@ class Estimator(Checkpointed):
         self._reinitialise()
 
     def predict(self, time: float) -> Array:
-        """The state at `time`, after the commands that are still on their way; NaN on failure."""
+        """The state at `time`, including the effect of commands in flight; NaN on failure."""
         self._filter.time = time
         self._predict.run()
         return self._filter.predicted[:-1].copy()
 
     def _refine(self) -> None:
-        """After a measurement that was believed."""
+        """Called after each accepted measurement."""
         self._keep_within_bounds()
 
     def _keep_within_bounds(self) -> None:
@@ -132,7 +132,7 @@ class Estimator(Checkpointed):
         np.minimum(np.maximum(self.state, lower), upper, out=self.state)
 
     def _note_outlier(self, stamp: float, signs: Array) -> None:
-        """Outliers agree if the pose, or else its difference from the model's, hardly changes."""
+        """Outliers are consistent if either the pose or its innovation hardly changes."""
         self.outliers += 1
         if self._recent_outliers:
             change = np.abs(signs - self._recent_outliers[-1][1])

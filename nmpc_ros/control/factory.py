@@ -1,4 +1,4 @@
-"""The cycle for a machine of either kind."""
+"""Creates the controller for a robot or for a user's system."""
 
 from __future__ import annotations
 

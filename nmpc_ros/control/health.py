@@ -1,4 +1,4 @@
-"""The controller's account of itself."""
+"""The controller's status, as the diagnostics report it."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ class Health(NamedTuple):
     failures: int = 0  # solves that failed, and plans that the supervisor refused
     preparation_us: float = 0.0  # of the last solve
     feedback_us: float = 0.0
-    targets: tuple[float, ...] = ()  # what a system is asked for now
+    targets: tuple[float, ...] = ()  # a user system's present references
 
     @property
     def headline(self) -> str:

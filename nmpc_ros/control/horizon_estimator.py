@@ -1,7 +1,7 @@
-"""Moving-horizon estimation in the cycle.
+"""Moving-horizon estimation in the control cycle.
 
-The filter still doubts each measurement, learns the offset and predicts. What it believes goes to
-the window, whose estimate then replaces the filter's.
+The Kalman filter still rejects outliers, estimates the offset and predicts. The measurements that
+it accepts go to the moving-horizon estimator, whose estimate then replaces the filter's.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from nmpc_ros.core.estimation.moving_horizon import MovingHorizonEstimator
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.robots.controlled_system import ControlledSystem
 
-_ITERATIONS = 5  # for each sample; the next goes on from there
+_ITERATIONS = 5  # per sample; the next sample continues from there
 
 
 class HorizonEstimator(Estimator):
@@ -73,7 +73,7 @@ class HorizonEstimator(Estimator):
             return
         unwrapped = ekf.predicted[ekf.measured] + ekf.innovation
         accepted = np.where(ekf.rejections > 0, np.nan, unwrapped)
-        # A sample of nothing marks each change of the command between two measurements.
+        # An empty sample marks each change of command between two measurements.
         pieces = ekf.pieces[: ekf.piece_count] if ekf.piece_count else 0 * ekf.pieces[:1]
         for number, piece in enumerate(pieces, start=1):
             sample = accepted if number == len(pieces) else self._no_measurement

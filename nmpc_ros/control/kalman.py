@@ -1,4 +1,4 @@
-"""The filter's arithmetic: replay the commands through the model, then take in a measurement."""
+"""The Kalman filter's kernels: predict through the recorded commands, then update."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ from nmpc_ros.robots.controlled_system import ControlledSystem
 _MOST_COMMANDS = 8192
 _MOST_PIECES = 32
 _GATE = 6.0  # standard deviations
-_LEAST_GATE = 0.15  # m or rad; a pose nearer than this to the expected one is always believed
-EARLY = 0.25  # of a discrete model's step, by which a sample may come before its time
+_LEAST_GATE = 0.15  # m or rad; a pose this near to the prediction is always accepted
+EARLY = 0.25  # the fraction of a discrete model's step by which a sample may be early
 _RECENT = 0.6  # s
-MOST_REJECTIONS = 3  # of a velocity in a row; after that it is the model that is wrong
+MOST_REJECTIONS = 3  # in a row, for a velocity; after that the model is taken to be wrong
 
 
 class Filter(Struct):
@@ -49,7 +49,7 @@ class Filter(Struct):
     measured: Indices
     is_pose: Vector
     is_angle: Vector
-    max_plausible: float  # a velocity beyond this is never believed
+    max_plausible: float  # a velocity beyond this is always rejected
     least_spike: float
     measurement_noise: Vector
     process_noise: Vector
@@ -59,11 +59,11 @@ class Filter(Struct):
     covariance: Matrix
     rejections: Vector
 
-    pieces: Matrix  # of the last update's way: each one's duration and inputs, as far as they fit
+    pieces: Matrix  # the last prediction's intervals, as rows of duration and inputs
     piece_count: int
 
     time: float
-    measurement: Vector  # NaN where it says nothing
+    measurement: Vector  # NaN for entries that were not measured
     predicted: Vector
     prior: Matrix  # the predicted covariance
     innovation: Vector
@@ -111,20 +111,20 @@ def predict(ekf: Filter) -> int:
 
 
 def update(ekf: Filter) -> int:
-    """Returns whether the pose was believed. If not, only `innovation` has changed."""
+    """Returns whether the pose was accepted. If not, only `innovation` has changed."""
     ekf.piece_count = 0
     _advance(ekf, True)
     x, P, is_accepted = ekf.predicted, ekf.prior, True
     for i, j in enumerate(ekf.measured):
         error = ekf.measurement[i] - x[j]
-        # The state's angle runs on past ±π.
+        # The state's angle is not wrapped, so wrap the innovation.
         ekf.innovation[i] = error - ekf.is_angle[i] * math.tau * np.floor(error / math.tau + 0.5)
         if ekf.is_pose[i] and not abs(ekf.innovation[i]) <= max(_gate(ekf, i), _LEAST_GATE):
             is_accepted = False
     if not (is_accepted and all_finite(P)):
         return False
     copy(ekf.state, x)
-    # While its input swings, a wrong delay or gain would pass for an offset: learn less then.
+    # While the input varies, a wrong delay or gain looks like an offset, so learn it more slowly.
     learning = 1.0 / (1.0 + (_recent_range(ekf) / ekf.steady_range) ** 2)
     for i, j in enumerate(ekf.measured):
         if math.isnan(ekf.measurement[i]):

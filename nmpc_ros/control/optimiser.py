@@ -1,4 +1,4 @@
-"""The optimiser's side of the cycle: set the problem's data, choose a side, solve."""
+"""The solver in the control cycle: fill in the problem's data, choose a side to pass on, solve."""
 
 from __future__ import annotations
 
@@ -25,16 +25,16 @@ from nmpc_ros.core.solvers.registry import SOLVERS, make_solver
 from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import Reference, Robot, Situation
 
-# The robot gives the first plan, a failure is the supervisor's to deal with, and a potential field
-# is only a small part of a tracking cost.
+# The robot supplies the first guess and the supervisor handles failures. Gauss-Newton suffices,
+# since a potential field is only a small part of a tracking cost.
 _ONE_STEP_OPTIONS = {"start_iterations": 0, "hessian": "gauss_newton"}
-_MOST_CORRECTIONS = 3  # further steps in a cycle
+_MOST_CORRECTIONS = 3  # extra solver steps in one cycle
 _AS_PROMISED = 0.01  # m or rad between the model's poses and the step's linear prediction
 
 
 class Plan(NamedTuple):
     start: float  # when its first input begins to act
-    states: Array  # what the model makes of the inputs, not the solver's linear prediction
+    states: Array  # simulated from the inputs, not the solver's linear prediction
     inputs: Array
 
 
@@ -117,14 +117,14 @@ class Optimiser(BaseOptimiser):
         self._local_path: object = None
 
     def reset(self) -> None:
-        """Forget even what only shows in the last digits, so that a run repeats."""
+        """Also forget warm starts that only affect the last digits, so that a run repeats."""
         super().reset()
         self._stepper.forget()
         if self._avoidance:
             self._avoidance.forget()
 
     def set_local_path(self, local_path: object) -> None:
-        """The plan that it has recalled was made for this."""
+        """Declare that the restored plan was made for this path."""
         self._local_path = local_path
 
     def is_prepared_for(self, local_path: object, has_new_view: bool) -> bool:
@@ -139,10 +139,10 @@ class Optimiser(BaseOptimiser):
     def prepare(
         self, local_path: object, reference: Reference, situation: Situation, *, is_routine: bool
     ) -> None:
-        """It is routine after a good cycle. Otherwise something has changed."""
+        """Run the preparation phase. `is_routine` means that the last cycle went as planned."""
         robot, solver, settings = self._robot, self._solver, self._settings
         (start, state, last_command, _), shift = situation, is_routine and self._shifts
-        # Among the grid's obstacles alone, a plan finds its own way over to a new reference.
+        # With only the grid's obstacles, the old plan converges to a new reference by itself.
         is_new = not self.has_plan or (
             local_path is not self._local_path and bool(self._clearance.obstacles)
         )
@@ -175,7 +175,7 @@ class Optimiser(BaseOptimiser):
         self._preparing += time.perf_counter() - started
 
     def attempts(self, start: float, state: Array) -> Iterator[tuple[Status, Plan]]:
-        """In a hard swerve one step may promise a way past that the model does not take."""
+        """In a hard swerve the linearised step may clear an obstacle that the model hits."""
         solver, status = self._solver, self._feedback(state)
         yield status, (plan := self._rolled_out(start, state))
         for _ in range(_MOST_CORRECTIONS if solver.one_step else 0):
@@ -188,7 +188,7 @@ class Optimiser(BaseOptimiser):
             if not status.succeeded:
                 return
             plan = self._rolled_out(start, state)
-            # A tighter plan would be stopped further on, where braking now leaves more room.
+            # A tighter plan would only be rejected later, and braking now leaves more room.
             if self._keeps_clear(plan.states, start, KEPT_OF_MARGIN):
                 yield status, plan
 
@@ -204,7 +204,7 @@ class Optimiser(BaseOptimiser):
         return Plan(start, self._stepper.roll_out(state, inputs), inputs)
 
     def _fill_poses(self, reference: Reference, shift: bool) -> tuple[Array, Array]:
-        """The last plan's, or without one the reference's; and the reference's."""
+        """The poses of the last plan (or of the reference, if there is none) and the reference."""
         rollout, wanted = self._rollout, self._wanted
         wanted[:, :2], wanted[:, 2] = reference.points, reference.headings
         poses = self._robot.poses(self._solver.states[int(shift) :]) if self.has_plan else wanted

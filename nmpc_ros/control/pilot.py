@@ -29,11 +29,11 @@ PERCEPTION_MODULES = detector, grid, map_layer  # the modules whose loops take i
 
 
 class Pipeline:
-    """The world and the controller, joined as their nodes are by topics."""
+    """Perception and the controller, connected directly instead of through topics."""
 
     def __init__(self, scenario: Scenario, controller: Controller) -> None:
         self.controller, self.world = controller, World(scenario.obstacles)
-        self.now = -math.inf  # the latest time that anything has told of
+        self.now = -math.inf  # the latest time seen in any input
 
     def observe(self, odometry: Odometry) -> None:
         self.now = max(self.now, odometry.stamp)
@@ -51,9 +51,8 @@ class Pipeline:
 
 
 class Pilot:
-    """Give it what the sensors say as it comes. Once in each `period`, send what `command` returns
-    and then call `prepare`. Times are seconds on any one clock, and units are SI.
-    """
+    """Pass in sensor data as it arrives. Once per `period`, send what `command` returns and then
+    call `prepare`. Times are seconds on any one clock, and units are SI."""
 
     def __init__(
         self,
@@ -95,7 +94,7 @@ class Pilot:
         return "; ".join(filter(None, [self._controller.reason, self._warning]))
 
     def reset(self) -> None:
-        """Back to how it was made."""
+        """Return to the state after construction."""
         self._controller.reset()
         self._pipeline, self._warning = Pipeline(self._scenario, self._controller), ""
 
@@ -109,7 +108,7 @@ class Pilot:
         sideways_speed: float = 0.0,
         yaw_rate: float = 0.0,
     ) -> None:
-        """The speeds are along the body. One that is not a number leaves the whole reading out."""
+        """Speeds are in the body frame. A reading with a non-finite value is ignored."""
         numbers = [float(n) for n in (x, y, yaw, speed, sideways_speed, yaw_rate)]
         if math.isfinite(stamp) and math.hypot(*numbers) <= 2e7:
             self._pipeline.observe(Odometry(float(stamp), *numbers))
@@ -131,9 +130,9 @@ class Pilot:
         upside_down: bool = False,
         source: str = "scan",
     ) -> None:
-        """As in a LaserScan. `pose` is the laser's x, y and yaw on the body.
+        """The fields are those of a LaserScan. `pose` is the laser's x, y and yaw on the robot.
 
-        Each `source` must keep sending from its first scan on, or the robot stops.
+        Once a `source` has sent a scan it must keep sending, or the robot stops.
         """
         with self._pipeline.world.reading(source, "scan"):
             mount = Mount(*_numbers("a laser's pose", pose, "x, y and yaw"), upside_down)
@@ -156,7 +155,7 @@ class Pilot:
         origin: Sequence[float],
         source: str = "cloud",
     ) -> None:
-        """Rows of x, y and z on the body, seen from a sensor at `origin` on the body."""
+        """Rows of x, y and z in the body frame, seen by a sensor at `origin` in that frame."""
         heights = self._scenario.obstacles.min_height, self._scenario.obstacles.max_height
         with self._pipeline.world.reading(source, "cloud"):
             sensor = np.array(_numbers("a cloud's origin", origin, "x, y and z"))
@@ -171,8 +170,11 @@ class Pilot:
         origin: Sequence[float] = (0.0, 0.0, 0.0),
         source: str = "map",
     ) -> None:
-        """A map or keep-out mask as in an OccupancyGrid, in odometry's frame: `cells[y][x]` from
-        65 up are solid, and `origin` is x, y and yaw. It replaces the `source`'s last."""
+        """A map or keep-out mask as in an OccupancyGrid, in the odometry frame.
+
+        `cells[y][x]` of 65 and above are obstacles, and `origin` is x, y and yaw. It replaces the
+        last map from the same `source`.
+        """
         world = self._pipeline.world
         with world.reading(source, "map"):
             place = _numbers("a map's origin", origin, "x, y and yaw")
@@ -181,7 +183,8 @@ class Pilot:
     def follow(self, points: ArrayLike, yaws: ArrayLike | None = None) -> None:
         """One point is a goal, several are a path, and none stops the robot.
 
-        `yaws` are as a message has them: the last is the heading to arrive with.
+        `yaws` are the poses' headings, as in a Path message. The last is the heading to arrive
+        with.
         """
         self._controller.set_global_path(
             GlobalPath.of_poses(points, math.nan if yaws is None else yaws)
@@ -195,7 +198,7 @@ class Pilot:
         return self._controller.command(now).copy()
 
     def prepare(self) -> None:
-        """Do the next cycle's work ahead."""
+        """Do the next cycle's work in advance."""
         self._controller.prepare()
 
 

@@ -1,4 +1,4 @@
-"""A robot's supervisor: does a command leave a way to stop?"""
+"""A robot's supervisor, which passes a command only if the robot can still stop after it."""
 
 from __future__ import annotations
 
@@ -29,18 +29,18 @@ class RobotSupervisor(Supervisor, Checkpointed):
 
     def forget(self) -> None:
         super().forget()
-        self._braking: Array | None = None  # what is left of the stop that passed with it
+        self._braking: Array | None = None  # the remaining commands of the last checked stop
         self._deadband = Deadband(self._robot)
         if self._safety:
             self._safety.forget()
 
     @property
     def unseen(self) -> tuple[float, float]:
-        """A point of the unseen space, if any, that the last check met."""
+        """A point in the unseen space that the last check met; NaN if it met none."""
         return self._safety.unseen if self._safety else (math.nan, math.nan)
 
     def brake(self, start: float, last_command: Array, state: Array | None) -> Command:
-        """The last stop that was checked goes on."""
+        """Continue the last stop that was checked."""
         if (braking := self._braking) is not None:
             wanted, self._braking = (
                 (braking[0], braking[1:]) if len(braking) else (self._robot.rest, None)
@@ -56,8 +56,8 @@ class RobotSupervisor(Supervisor, Checkpointed):
         command = Command(wanted, self._deadband.pulse(wanted))
         if safety is None:
             return command
-        # One that flies stops by feedback, and one that cannot stand or back up must not be led
-        # into a corner: their whole plan must be clear.
+        # A flying robot stops by feedback, and one that cannot stand or reverse must not be led
+        # into a corner. So their whole plan must be collision-free.
         can_stand = isinstance(robot, GroundRobot) and not robot.mobility.slowest
         if not can_stand and (
             collision := safety.collision(robot.poses(plan.states), plan.start, self.settings)
@@ -65,7 +65,7 @@ class RobotSupervisor(Supervisor, Checkpointed):
             return collision
         if not isinstance(robot, GroundRobot):
             return command
-        # Along the plan, or failing that along the present arc.
+        # Try braking along the plan, and then along the present arc.
         for inputs in (plan.inputs, plan.inputs[:1]):
             braking = robot.braking(inputs)
             commands = np.concatenate((command.sent[None], self._deadband.cut(braking)))

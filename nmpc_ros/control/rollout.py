@@ -1,4 +1,4 @@
-"""The poses through which the robot would come to rest, and how they lie on the chart."""
+"""The poses through which the robot would brake to rest, checked against the local map."""
 
 from __future__ import annotations
 
@@ -22,14 +22,14 @@ _MOST_BETWEEN = 200  # poses in one step
 class _Rollout(Struct):
     checker: CollisionChecker
     states: Matrix  # over one horizon
-    pose: Indices  # among them
+    pose: Indices  # the indices of x, y and yaw in a state
     poses: Matrix  # a step apart
     count: int
     step: float
-    spacing: float  # the furthest that a point of the body moves between two poses that are tried
+    spacing: float  # the furthest that a point of the body moves between two checked poses
     first_gap: float
     least_gap: float
-    entering: float  # the most speed from where the body enters unseen space
+    entering: float  # the highest speed after the body enters unseen space
 
 
 class Rollout:
@@ -48,7 +48,7 @@ class Rollout:
 
     @property
     def poses(self) -> Array:
-        """They last until the next are laid."""
+        """A view, valid until the next rollout."""
         return self._rollout.poses[: self._rollout.count]
 
     def forget(self) -> None:
@@ -58,7 +58,7 @@ class Rollout:
         self._rollout.poses[: len(poses)], self._rollout.count = poses, len(poses)
 
     def roll_out(self, state: Array, commands: Array) -> None:
-        """Under these commands, and then the robot's `rest` until it stands."""
+        """Simulate these commands, and then the robot's `rest` command until it stands."""
         rollout, inputs = self._rollout, self._inputs
         rollout.count = 1
         for first in self._starts:
@@ -70,8 +70,8 @@ class Rollout:
                 return
 
     def check(self, far: float, spacing: float) -> tuple[float, float, float]:
-        """The gap to the grid's obstacles, at first and at its least; and the most speed from where
-        the body enters unseen space. The checker then has a point of that."""
+        """Returns the first and the least gap to the grid's obstacles, and the highest speed after
+        the body enters unseen space. The checker then holds a point of that space."""
         rollout = self._rollout
         begin_check(rollout.checker, far, with_ellipses=False)
         rollout.spacing = spacing
@@ -80,7 +80,7 @@ class Rollout:
 
 
 def _extend(rollout: _Rollout, commanded: int, horizon: int) -> int:
-    """Add the states' poses. Returns whether it stands by then, and if so drops the standing."""
+    """Append the states' poses. If the robot has stopped, trim the poses at rest and return 1."""
     poses, first, reach = rollout.poses, rollout.count - 1, rollout.checker.footprint.reach
     for k in range(horizon + 1):
         for axis in range(3):

@@ -1,5 +1,5 @@
-"""The safety rule: after a command, braking must bring the body to rest in space that is known to
-be free, and clear of where movers may be by then."""
+"""The safety rule: after any command, braking must bring the robot to rest in space that is known
+to be free, and clear of where moving obstacles may be by then."""
 
 from __future__ import annotations
 
@@ -17,10 +17,10 @@ from nmpc_ros.navigation.navigator import UNSEEN_AHEAD
 from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import GroundRobot, Robot
 
-KEPT_OF_MARGIN = 0.25  # that is never given up
-_LEEWAY = 3e-3  # m by which a robot that is too near already may come nearer as it leaves
+KEPT_OF_MARGIN = 0.25  # the fraction of the margin that is never given up
+_LEEWAY = 3e-3  # m by which a robot that is already too near may come nearer as it leaves
 _STILL = 0.07  # m/s
-_SWAY = 0.25  # the share of its speed by which a mover may leave its course
+_SWAY = 0.25  # the fraction of its speed by which an obstacle may deviate from its prediction
 COLLIDES = "no plan found that clears the obstacles"
 YIELDING = "yielding to an obstacle that moves nearby"
 DIVERGES = "the model cannot be integrated along the plan"
@@ -36,13 +36,13 @@ class Safety(Checkpointed):
 
     def forget(self) -> None:
         self._rollout.forget()
-        self.unseen = math.nan, math.nan  # a point of what the last check found unseen
-        self._anchor: Array | None = None  # the last pose with room, or a better one since
+        self.unseen = math.nan, math.nan  # a point in the unseen space that the last check met
+        self._anchor: Array | None = None  # the last pose with enough clearance, or the best since
 
     def objection(
         self, state: Array, commands: Array, start: float, settings: ControllerSettings
     ) -> str:
-        """Why the robot may not stop by these commands, a step apart from `start`; or nothing."""
+        """Why this braking sequence, which begins at `start`, is unsafe; or an empty string."""
         self._rollout.roll_out(state, commands)
         poses = self._rollout.poses
         if not math.isfinite(sum(poses[-1].tolist())):
@@ -62,7 +62,7 @@ class Safety(Checkpointed):
         return ""
 
     def collision(self, poses: Array, start: float, settings: ControllerSettings) -> str:
-        """The same for a whole plan, which may come as near as it likes without touching."""
+        """Like `objection`, for a whole plan. The plan needs no margin, but must not touch."""
         self._rollout.set_poses(poses)
         now, least, entering = self._check(start, 0.0, with_moving=True)
         if least < min(now - _LEEWAY, 0.0):
@@ -71,12 +71,12 @@ class Safety(Checkpointed):
         return UNSEEN_AHEAD if entering > settings.unseen_speed and not is_checked_later else ""
 
     def _check(self, start: float, kept: float, *, with_moving: bool) -> tuple[float, float, float]:
-        """The course's gap to spare beyond `kept`, now and at its least; and the most speed from
-        where the body enters unseen space."""
+        """Returns the rollout's first and least gap beyond `kept`, and its highest speed after it
+        enters unseen space."""
         surroundings, clearance = self._surroundings, self._surroundings.clearance
         now, least, entering = math.inf, math.inf, 0.0
         if surroundings.local_map.grid is not None:
-            # A mark stands for a surface that may reach half a cell further.
+            # The surface in an occupied cell may reach half a cell further than its stored point.
             cell = surroundings.local_map.cells.cell
             needed = max(kept, 0.5 * cell)
             now, least, entering = self._rollout.check(needed + cell, 0.5 * cell)
@@ -95,9 +95,9 @@ class Safety(Checkpointed):
         return now, least, entering
 
     def _floor(self, spare: float, start: float, kept: float) -> float:
-        """The least spare gap: a robot that is too near may leave, but never works its way deeper.
+        """The least gap allowed. A robot that is too near may leave, but not creep deeper.
 
-        It remembers a pose and not a gap, since each dip in a gap's noise would let it on.
+        The reference is a stored pose and not a stored gap, since noise would ratchet a gap down.
         """
         best = spare
         if spare < 0 and self._anchor is not None:

@@ -162,12 +162,12 @@ class ControllerSettings(NavigationSettings):
 
     @property
     def has_goal(self) -> bool:
-        """A system has no such parameter: its goal is in its problem."""
+        """A user's system has no `goal` parameter, since its problem always defines one."""
         return bool(self.goal) or self.varied.get("goal", {}) is None
 
     @property
     def period(self) -> float:
-        """Of the cycle."""
+        """The duration of one control cycle."""
         is_step = self.control_rate == 0 or math.isclose(self.control_rate * self.step, 1)
         return self.step if is_step else 1 / self.control_rate
 

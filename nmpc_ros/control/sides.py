@@ -1,8 +1,8 @@
-"""Which side to pass an obstacle on.
+"""Chooses which side to pass an obstacle on (the homotopy class).
 
-A Newton step cannot choose: head on, the gradient points straight back. So while the path runs
-through a keep-out ellipse, the plan competes with a route on each side: they are the guesses of
-the first phase of parallel shooting.
+A Newton step cannot choose, because head on the gradient points straight back. So while the path
+runs through an inflated ellipse, the plan competes with a guess on each side, in the first phase of
+parallel shooting.
 """
 
 from __future__ import annotations

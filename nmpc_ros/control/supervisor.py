@@ -1,4 +1,4 @@
-"""The last word on every command: the plan's, the last good plan's, or the safe action."""
+"""Decides what is sent: the new plan's command, the last good plan's, or the safe action."""
 
 from __future__ import annotations
 
@@ -15,17 +15,17 @@ from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.robots.controlled_system import ControlledSystem
 
-GRACE = 0.25  # s for which the last checked plan may stand in for a new one
+GRACE = 0.25  # s for which the last checked plan may replace a failed one
 NO_DATA = "nothing usable has arrived"
 
 
 class Command(NamedTuple):
-    wanted: Array  # from which the next plan goes on
-    sent: Array  # the same, but for the motors' deadband
+    wanted: Array  # the next plan continues from this
+    sent: Array  # the same, after deadband compensation
 
 
 def staleness(topic: str, age: float, timeout: float) -> str:
-    """Why the last message there is not to be trusted; or nothing."""
+    """Why the topic's last message is too old, or an empty string."""
     if timeout and age == math.inf:
         return f"{NO_DATA} on {topic}"
     return f"the last message on {topic} is {age:.2f} s old" if 0 < timeout < abs(age) else ""
@@ -36,14 +36,15 @@ class Supervisor(ABC):
         self, system: ControlledSystem, settings: ControllerSettings, grace: float = GRACE
     ) -> None:
         self.settings, self._grace = settings, grace
-        self._ends = np.cumsum(system.problem.steps[: system.problem.horizon])  # of the stages
+        # Each stage's end time.
+        self._ends = np.cumsum(system.problem.steps[: system.problem.horizon])
         self.forget()
 
     def forget(self) -> None:
-        self.plan: Plan | None = None  # the last one that passed
+        self.plan: Plan | None = None  # the last plan that passed its check
 
     def approve(self, status: Status, plan: Plan) -> Command | str:
-        """The plan's first command, or why not."""
+        """The plan's first command, or the reason for rejecting it."""
         if not status.succeeded:
             return f"the solver failed: {status}"
         if not math.isfinite(np.add.reduce(plan.states, None)):

@@ -24,7 +24,7 @@ class Timing:
         self.cycles += 1
 
     def prolong(self, feedback: float) -> None:
-        """The last cycle's feedback went on for this much longer."""
+        """Add this many seconds to the last cycle's feedback time."""
         preparation, before, _ = self.last_us
         self.cycles -= 1
         self.add(1e-6 * preparation, 1e-6 * before + feedback)

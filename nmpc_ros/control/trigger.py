@@ -1,4 +1,4 @@
-"""Which measurements start a cycle."""
+"""Decides which measurements start a control cycle."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ _SILENT = 1.5  # periods, after which the timer must take over
 
 
 class Trigger:
-    """The one nearest to each period's start, so that a fast sensor does not speed the cycle up."""
+    """Fires on the measurement nearest each period's start, so a fast sensor keeps the rate."""
 
     def __init__(self, period: float) -> None:
         self._period = period

@@ -16,7 +16,7 @@ from nmpc_ros.robots.body import Body
 _SPACING = 0.02  # m between the points that are tested
 _MOST_POINTS = 1000.0  # in one step
 _STANDING = 0.15  # m/s
-WALKING = 1.2  # m/s; one that goes more slowly may change its mind as much
+WALKING = 1.2  # m/s; a slower obstacle is taken to be as unpredictable as one this fast
 _measure = kernel(measure)
 
 
@@ -25,7 +25,7 @@ class _Query(Struct):
     discs: Matrix  # the points of the body that are tested
     radius: float
     spread: float  # from its origin to the furthest of them
-    age: float  # of the ellipses at the first pose
+    age: float  # the age of the ellipses at the first pose
     step: float
     ellipses: Matrix
     far: float
@@ -63,7 +63,7 @@ class Clearance:
         self._moving.ellipses, self._moving.distances = self.ellipses, np.zeros(len(obstacles))
 
     def gaps(self, poses: Array, start: float) -> Array:
-        """The least to each obstacle, for poses a step apart from the time `start`."""
+        """The least gap to each obstacle, for poses a step apart from the time `start`."""
         self._moving.poses, self._moving.age = np.ascontiguousarray(poses), start - self.stamp
         self._by_obstacle.run()
         return self._moving.distances - self._moving.radius

@@ -1,5 +1,7 @@
-"""The body tried at one pose after another, for compiled code: its gaps, and the first unseen space
-that it covers. The work is behind a routine, so that it is compiled once for all who ask."""
+"""Checks the footprint at one pose at a time, for its gap to obstacles and for unseen space.
+
+The work is behind a `Routine`, so that it is compiled once for all the kernels that call it.
+"""
 
 from __future__ import annotations
 
@@ -18,13 +20,13 @@ class CollisionChecker(Struct):
     cells: Cells
     footprint: Footprint
     measure: Routine
-    measure_ellipses: Routine  # those that stand still
+    measure_ellipses: Routine  # the stationary ones only
     pose: Vector
     ellipse_gap: Vector
     with_ellipses: int
-    far: float  # gaps beyond it are given as that
+    far: float  # gaps are capped at this
     gap: float
-    unseen_x: float  # NaN until it has met any
+    unseen_x: float  # the first unseen point that was covered; NaN until then
     unseen_y: float
 
 
@@ -49,7 +51,7 @@ def begin_check(checker: CollisionChecker, far: float, *, with_ellipses: bool) -
 
 @kernel
 def check_pose(checker: CollisionChecker, x: float, y: float, yaw: float) -> bool:
-    """Whether this pose is the first to. It leaves the pose's gap in the checker."""
+    """Store the pose's gap in the checker. Returns whether it is the first over unseen space."""
     checker.pose[0], checker.pose[1], checker.pose[2] = x, y, yaw
     return bool(checker.measure.run())
 

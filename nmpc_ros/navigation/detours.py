@@ -1,4 +1,4 @@
-"""When the way needs the guide, and where the detour should join it again."""
+"""Decides when the local path needs replanning, and where a detour rejoins it."""
 
 from __future__ import annotations
 
@@ -19,31 +19,33 @@ from nmpc_ros.navigation.settings import NavigationSettings
 from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import Robot
 
-_REVIEW_PERIOD, _SEARCH_PERIOD = 0.2, 1.0  # s; the second is for a search with little hope
-# In sizes of the robot with its margin. A path that was given is kept for as long as possible and
-# left by little; a way of our own is changed early, and may go as far round as it must.
+# s; the second limits retries and searches for a shortcut.
+_REVIEW_PERIOD, _SEARCH_PERIOD = 0.2, 1.0
+# Look-ahead distances and search borders, in units of `Surroundings.size`. A path that was given is
+# kept as long as possible and left by little. A path that we planned is replanned early, and may go
+# as far round as it must.
 _GIVEN_LOOK, _OWN_LOOK, _FURTHEST = 7, 24, 40
 _GIVEN_BORDER, _OWN_BORDER = 12, 48
-_BEYOND = 3  # of clear way after a blockage, before the detour joins
-_LEAD = 0.3  # s of the way that are kept, since the robot drives on while the guide works
+_BEYOND = 3  # sizes of clear path after a blockage, before the detour rejoins
+_LEAD = 0.3  # s of the path that are kept, since the robot drives on during the search
 _UNDER_WAY = 0.3  # m/s
 _MOST_BLACKLISTED = 16
-_BETTER = 0.85  # of the cost of a way that is still clear, so that the robot does not dither
+_BETTER = 0.85  # a shortcut must cost less than this fraction, so that the robot does not dither
 NO_PATH = "no collision-free path was found"
 GOAL_TAKEN = "the goal is inside an obstacle or its margin"
 
 
 class Motion(NamedTuple):
     pose: Array
-    speed: float = 0.0  # along the way
+    speed: float = 0.0  # along the local path
     is_stuck: bool = False
 
 
 class _Search(NamedTuple):
     request: Request
-    to_go: float  # from where it joins the way
-    tight_at: float  # the distance to go from where the way is blocked; -inf if it is not
-    is_needed: bool  # or else it only looks for a shorter way
+    to_go: float  # the path length left where the detour rejoins
+    tight_at: float  # the path length left at the blockage; -inf if there is none
+    is_needed: bool  # false if it only looks for a shortcut
     fallback: Detour | None = None
 
 
@@ -51,9 +53,9 @@ class Detours(Checkpointed):
     _checkpointed = (
         "obstruction stop_to_go _blacklist _run_up _next_review _next_search _accepted _is_new"
     )
-    _outcome: int  # of the search
-    obstruction: str  # why there is no way on
-    stop_to_go: float  # the robot must stop with so much of the way left
+    _outcome: int  # the search's status
+    obstruction: str  # why the path is blocked
+    stop_to_go: float  # the robot must stop with this much of the path left
 
     def __init__(
         self, robot: Robot, surroundings: Surroundings, settings: NavigationSettings
@@ -65,12 +67,12 @@ class Detours(Checkpointed):
         self.restart()
 
     def restart(self, attempt: int = 0) -> None:
-        """For a way that the guide has not seen. Each attempt at a goal takes a longer run-up."""
+        """Call this for a new local path. Each attempt at a goal takes a longer run-up."""
         self._blacklist: deque[tuple[float, float, float]] = deque(maxlen=_MOST_BLACKLISTED)
         self._run_up = 1 + attempt / 2
         self._search: _Search | None = None
         self._next_review = self._next_search = self.stop_to_go = -math.inf
-        self._accepted = math.inf  # the least gap of the guide's way, when it was found
+        self._accepted = math.inf  # the least gap along the detour, when it was found
         self.obstruction, self._is_new = "", True
 
     @property
@@ -84,9 +86,9 @@ class Detours(Checkpointed):
     def review(
         self, local_path: LocalPath, now: float, motion: Motion, final_yaw: float
     ) -> LocalPath:
-        """This way or a better one. Call it once in each cycle.
+        """Returns this local path or a better one. Call it once in each cycle.
 
-        Examining, searching and concluding get a cycle each while the robot is under way.
+        While the robot is moving, examining, searching and concluding each get their own cycle.
         """
         self._planner.new_cycle()
         self._checker.may_reverse_unseen = self.settings.unseen_speed > 0
@@ -242,26 +244,26 @@ class Detours(Checkpointed):
         motion: Motion,
         yaw: float,
     ) -> LocalPath:
-        """The way to drive now. It may start another search."""
+        """Returns the local path to drive now. It may start another search."""
         request, arc = search.request, local_path.length - search.to_go
         detour = self._planner.detour() if is_found else search.fallback
         if detour is None:
             if search.is_needed and self._around.local_map.drop_remembered():
-                self._start(search)  # odometry may have drifted since it saw those
+                self._start(search)  # odometry may have drifted since those were seen
             elif search.tight_at > -math.inf or (request.is_hybrid and search.is_needed):
                 self.obstruction, self.stop_to_go = NO_PATH, search.tight_at
                 self._next_search = now + _SEARCH_PERIOD
             return local_path
         if np.ptp(detour.points, axis=0).max() < 1e-3:
-            return local_path  # it is there already
+            return local_path  # the robot is already at the target
         target, size = request.target[:2], self._around.size
         if math.dist(local_path.pose(arc)[:2], target) > size or arc < local_path.progress:
-            return local_path  # the route has changed meanwhile
-        if math.dist(detour.points[-1], target) > size:  # it leaves the chart
+            return local_path  # the global path changed during the search
+        if math.dist(detour.points[-1], target) > size:  # the detour ends at the local map's edge
             points, signs = np.vstack([detour.points, target]), np.append(detour.signs, 1)
             detour = detour._replace(points=points, signs=signs)
         if not request.is_hybrid and local_path.sign < 0 and local_path.sign_at(arc) < 0:
-            # It stays in reverse on a leg that is, as far as it sees what is behind it.
+            # On a reversing leg the detour is reversed too, if all of it has been seen.
             back = local_path.after(detour._replace(signs=-np.abs(detour.signs)), arc)
             poses = back.poses(np.linspace(0, back.detour_end, 50))
             if self._around.check_grid(poses, 0.0).unseen_from == len(poses):
@@ -272,7 +274,7 @@ class Detours(Checkpointed):
             new, motion.pose, min(new.detour_end, _FURTHEST * size), yaw
         )
         least = float(gaps[arcs > new.progress + 2 * size].min(initial=math.inf))
-        # The flood knows the body's width alone, and not the room that it needs to turn.
+        # Grid A* knows only the body's width, and not the room that it needs to turn.
         is_exact = request.is_hybrid or self._around.body.is_round
         limit = self._around.margin - self._checker.tolerated / 2
         if not is_exact and self._checker.is_tight(arcs, gaps, motion.pose, limit).any():

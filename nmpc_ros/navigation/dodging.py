@@ -1,9 +1,9 @@
-"""A reference that keeps out of the way of movers.
+"""Changes the reference to avoid moving obstacles, by sampling simple manoeuvres.
 
-A plan is too short to get round a group, and a Newton step cannot decide to wait. So while the way
-comes near a mover, simple courses are tried: each holds a heading and a speed for a while, then
-perhaps another, and then takes the way again. Some come from a table, and the rest vary the last
-cycle's best. The cheapest in time and risk becomes the reference.
+The horizon is too short to get round a group, and a Newton step cannot decide to wait. So while the
+path comes near a moving obstacle, manoeuvres are rolled out: each holds a heading and a speed for a
+while, then perhaps another, and then returns to the path. Some come from a table, and the rest vary
+the last cycle's best. The cheapest in time and risk becomes the reference.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The robot's true body against the chart, for compiled code."""
+"""Kernels that check the robot's exact footprint against the local map."""
 
 from __future__ import annotations
 
@@ -27,8 +27,8 @@ def set_footprint(footprint: Footprint, body: Body) -> None:
 
 @kernel
 def nearest_to(footprint: Footprint, x: float, y: float) -> tuple[float, float, float]:
-    """For a point on the body's axes: its gap, negative inside, and the nearest disc's centre or
-    the nearest point of the polygon's outline."""
+    """For a point in the body frame, returns its gap (negative inside) and the nearest disc centre
+    or the nearest point of the polygon's outline."""
     points, least, near_x, near_y, is_inside = footprint.points, math.inf, 0.0, 0.0, False
     for k in range(points.shape[0]):
         px, py = points[k, 0], points[k, 1]
@@ -47,7 +47,7 @@ def nearest_to(footprint: Footprint, x: float, y: float) -> tuple[float, float, 
 def gap_at(
     cells: Cells, footprint: Footprint, pose: tuple[float, float, float], far: float
 ) -> float:
-    """To the nearest mark, up to `far`."""
+    """The gap to the nearest occupied cell, capped at `far`."""
     (x, y, yaw), least = pose, far
     cos, sin = math.cos(yaw), math.sin(yaw)
     left, right, bottom, top = cells_round(cells, x, y, footprint.reach + far)

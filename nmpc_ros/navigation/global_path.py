@@ -22,10 +22,10 @@ class GlobalPath:
     """One point is a goal, several are a path, and none is an order to stop."""
 
     points: Array
-    yaws: Array  # NaN where any will do; the last is the heading to arrive with
-    heights: Array  # NaN to stay at the present one; only a robot that flies heeds them
-    later: tuple[tuple[float, GlobalPath], ...] = ()  # each takes over so long after the start
-    visits_all: bool = False  # waypoints; a path is joined where the robot is
+    yaws: Array  # NaN where any heading will do; the last is the heading to arrive with
+    heights: Array  # NaN keeps the present height; only flying robots use them
+    later: tuple[tuple[float, GlobalPath], ...] = ()  # scheduled goals, with their start times
+    visits_all: bool = False  # true for waypoints; any other path is joined where the robot is
 
     @classmethod
     def of(
@@ -52,8 +52,11 @@ class GlobalPath:
     def of_poses(
         cls, points: ArrayLike, yaws: ArrayLike, heights: ArrayLike = math.nan
     ) -> GlobalPath:
-        """As a message has them. Grid planners leave the orientations of a path at their default,
-        or all but the last: that asks for none, and for no driving in reverse."""
+        """From the poses of a Path message.
+
+        Grid planners leave all the orientations, or all but the last, at their default. Those ask
+        for no heading, and for no driving in reverse.
+        """
         global_path = cls.of(points, yaws, heights)
         angles = global_path.yaws.copy()
         if len(angles) > 1 and not angles.any():
@@ -70,7 +73,7 @@ class GlobalPath:
         return float(np.hypot(*np.diff(self.points, axis=0).T).sum()) + 1e-9
 
     def is_like(self, other: GlobalPath, tolerance: float = 1e-6) -> bool:
-        """A schedule is never like another: giving it again starts it again."""
+        """Whether the two are equal. A schedule never is, so sending it again restarts it."""
         if self.later or other.later or self.points.shape != other.points.shape:
             return False
         return self.visits_all == other.visits_all and all(
@@ -79,7 +82,7 @@ class GlobalPath:
         )
 
     def is_update_of(self, other: GlobalPath, distance: float, turn: float) -> bool:
-        """It has the same goal, within those; or it is the same path, a little moved."""
+        """Whether it has the same goal within these tolerances, or is the same path shifted."""
         if self.later or other.later or not (len(self.points) and len(other.points)):
             return False
         if len(self.points) == len(other.points) > 2 and self.visits_all == other.visits_all:

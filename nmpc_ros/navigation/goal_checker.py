@@ -1,4 +1,4 @@
-"""Whether a pose counts as the route's end."""
+"""Decides whether a robot, or a user's system, has reached its goal."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class GoalChecker(NamedTuple):
 
     @property
     def yaw(self) -> float:
-        """NaN if any will do."""
+        """The goal's heading; NaN if any will do."""
         is_free = self.settings.heading_tolerance >= math.pi
         return math.nan if is_free else float(self.global_path.yaws[-1])
 
@@ -34,7 +34,7 @@ class GoalChecker(NamedTuple):
         return 0.0 if math.isnan(self.yaw) else wrapped(self.yaw - pose[2])
 
     def errors(self, pose: Array) -> tuple[float, float]:
-        """In position and heading, as shares of their tolerances."""
+        """The errors in position and heading, as fractions of their tolerances."""
         return (
             math.dist(pose[:2], self.point) / self.settings.goal_tolerance,
             abs(self.turn_from(pose)) / self.settings.heading_tolerance,
@@ -45,7 +45,7 @@ class GoalChecker(NamedTuple):
 
 
 class SystemGoalChecker(Checkpointed):
-    """It must stay near for half a horizon. With no goal in its problem, any place will do."""
+    """A system must stay near its goal for half a horizon. With no goal, it must stay still."""
 
     _checkpointed = "_since _place"
 

@@ -1,4 +1,4 @@
-"""The cheapest way over the chart for a disc as wide as the robot: A*, a budget at a time."""
+"""A* over the local map for a disc as wide as the robot. It can be paused between cycles."""
 
 from __future__ import annotations
 
@@ -23,34 +23,34 @@ FAILED, FOUND, UNFINISHED = 0, 1, 2
 _TIGHT_COST, _BLACKLIST_COST = (
     20.0,
     100.0,
-)  # prices of a gap that may just do, and of one that did not
+)  # per metre, in a tight gap and in a blacklisted one
 _SMOOTHING = 30  # passes
-_OPEN, _CLOSED = 1, 32  # added to a cell's parent
+_OPEN, _CLOSED = 1, 32  # flags, added to a cell's entry in `parents`
 
 
 class GridAStar(Struct):
     cells: Cells
     half_width: float
     margin: float  # the gap that the body should keep
-    allowance: float  # by which a cell's centre may lack it, where the middle of a gap need not
+    allowance: float  # tolerance on the margin, since cell centres miss the middle of a gap
     blacklist: Matrix  # rows of x, y and radius: where the robot has failed to get through
-    comfort: float  # beyond that, within which a way costs more
+    comfort: float  # a path costs more within this distance beyond the margin
     start: Vector  # a pose
-    start_gap: float  # near there it may be as close as it is now
+    start_gap: float  # near the start, the path may be as close to obstacles as the robot is
     start_reach: float
-    turning: float  # the price of setting off backwards
+    turning: float  # the extra cost of setting off backwards
     target: Vector
     near_enough: float
     box: Vector  # left, bottom, right and top of the search
     heuristic_weight: float
-    beyond: float  # it goes on until ways are so much dearer than the best
+    beyond: float  # keep expanding until the estimate exceeds the best cost by this much
 
     costs: SingleMatrix  # of the cells that have been reached
     parents: ByteMatrix  # the move that led here
     moves: IndexMatrix
     heap: Heap
-    frontier: float  # the least estimate of a way through a cell that is not settled
-    end: int  # the cell where the way ends, or -1
+    frontier: float  # the lowest estimate in the open set
+    end: int  # the cell where the path ends, or -1
     last: float  # the estimate at which the search ends
     budget: int
 
@@ -77,7 +77,7 @@ def empty_grid_astar(cells: Cells) -> GridAStar:
 
 @kernel
 def cost_per_metre(astar: GridAStar, gap: float, x: float, y: float) -> float:
-    """Of a metre with the body there, so far from an obstacle; infinite where it may not be."""
+    """The cost of a metre at this position and gap; infinite where the robot may not be."""
     deficit = astar.margin - gap
     if deficit > astar.allowance:
         is_near = (x - astar.start[0]) ** 2 + (y - astar.start[1]) ** 2 < astar.start_reach**2
@@ -95,7 +95,7 @@ def cost_per_metre(astar: GridAStar, gap: float, x: float, y: float) -> float:
 
 @kernel
 def cost_from_start(astar: GridAStar, x: float, y: float) -> float:
-    """After a flood: exact for a cell that is settled, and a lower bound for any other."""
+    """After a search, this is exact for a closed cell and a lower bound for any other."""
     (i, j), (left, bottom, right, top) = cell_at(astar.cells, x, y), _box(astar)
     if not (left <= i <= right and bottom <= j <= top):
         return math.inf
@@ -132,7 +132,7 @@ def begin(astar: GridAStar) -> int:
 
 
 def expand(astar: GridAStar) -> int:
-    """A way to a target off the chart ends where it leaves the chart."""
+    """Expand cells until the budget is spent. For a target off the map, it ends at the edge."""
     cells, heap, box = astar.cells, astar.heap, _box(astar)
     target_i, target_j = cell_at(cells, astar.target[0], astar.target[1])
     while heap.size and heap.keys[0] <= astar.last:
@@ -177,7 +177,7 @@ def _relax(astar: GridAStar, i: int, j: int, box: tuple[int, int, int, int]) -> 
 
 
 def trace(astar: GridAStar) -> int:
-    """Append the way to the `count` rows that lead to its start, and smooth the whole."""
+    """Append the found path to the `count` rows that lead to its start, and smooth the whole."""
     path, first, count = astar.path, astar.count, astar.count
     j, i = astar.end // SIZE, astar.end % SIZE
     while (astar.costs[j, i] > 0.0 or count == first) and count < path.shape[0]:

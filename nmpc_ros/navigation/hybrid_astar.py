@@ -1,8 +1,8 @@
-"""A way for a car, or for a long body that lacks room to turn: A* over short arcs, forwards and in
-reverse, one to a cell of poses.
+"""Hybrid A*, for a car or for a long body that lacks room to turn.
 
-It searches from the target back to the robot. So the way ends exactly on the target, and its small
-error is at the start, where the controller has the whole way to remove it.
+It expands short arcs, forwards and in reverse, and keeps one node per cell of (x, y, yaw). It
+searches from the target back to the robot. So the path ends exactly on the target, and its small
+error is at the start, where the controller has the whole path to remove it.
 """
 
 from __future__ import annotations
@@ -30,11 +30,11 @@ _HEADINGS = 36
 _MOST_NODES, _TABLE = 150_000, 1 << 19
 _X, _Y, _YAW, _COST, _BEND, _SIGN, _LENGTH, _PARENT = range(8)
 _REVERSE, _CUSP, _STEERING = 1.7, 1.2, 0.15  # a factor on length; then costs in turning radii
-# It makes for the robot more greedily if the first so many nodes find no way.
+# The search restarts with the greedier weight if this many nodes find no path.
 _HEURISTIC_WEIGHTS, _PATIENCE = (1.4, 3.0), 25_000
-_RUN_IN = 2  # arcs at the end are straight where there is room, so that a car arrives true
-_UNSEEN_COST = 10.0  # a price
-_WORK = 10  # of a node, in cells of the flood
+_RUN_IN = 2  # this many final arcs are straight if there is room, so that a car arrives aligned
+_UNSEEN_COST = 10.0  # per metre
+_WORK = 10  # the budget that a node uses, in grid A* cells
 
 
 class HybridAStar(Struct):
@@ -45,7 +45,7 @@ class HybridAStar(Struct):
     can_reverse: int
     can_spin: int
     may_reverse_unseen: int
-    shortest: float  # a way must be this long, for a second try at a goal
+    shortest: float  # the minimum path length, for another attempt at a goal
     aim: float  # rad by which it may miss the heading at the start
     step: float
     heuristic_weight: float
@@ -60,7 +60,7 @@ def empty_hybrid_astar(astar: GridAStar, footprint: Footprint) -> HybridAStar:
 
 
 def search(hybrid: HybridAStar) -> int:
-    """After a flood, and with `size` at zero to begin. The target's yaw may be NaN."""
+    """Run grid A* first, as the heuristic, and set `size` to 0. The target's yaw may be NaN."""
     astar, heap, nodes = hybrid.astar, hybrid.astar.heap, hybrid.nodes
     if hybrid.size == 0:
         _begin(hybrid, _HEURISTIC_WEIGHTS[0])
@@ -121,7 +121,7 @@ def _extend(hybrid: HybridAStar, index: int, sign: float, bend: float, turn: flo
         cost += 3.0 * hybrid.radius
     if cost == math.inf:
         return
-    # Its sensors may never show what lies behind it, or what is unseen though right beside it.
+    # The sensors may never see behind the robot, or the unseen space right beside it.
     is_beside = (x - astar.start[0]) ** 2 + (y - astar.start[1]) ** 2 < (
         2 * hybrid.footprint.reach
     ) ** 2
@@ -181,7 +181,7 @@ def _add(
 
 @kernel
 def _slot(hybrid: HybridAStar, pose: tuple[float, float, float], length: float) -> int:
-    """A way that is still too short may come back over its own poses."""
+    """The pose's hash. A path that is still too short may revisit its own poses."""
     (x, y, yaw), size = pose, 0.7 * hybrid.step
     lacking = int(max(hybrid.shortest - length, 0.0) / hybrid.step + 0.999)
     i, j = int((x - hybrid.astar.box[0]) / size), int((y - hybrid.astar.box[1]) / size)
@@ -203,7 +203,7 @@ def _meets_robot(hybrid: HybridAStar, index: int) -> bool:
 
 @kernel
 def _trace(hybrid: HybridAStar, index: int) -> int:
-    """After the rows that lead to the start. A turn on the spot leaves rows with no sign."""
+    """Append the path to the rows that lead to the start. Turns on the spot have sign 0."""
     astar = hybrid.astar
     count = astar.count - 1
     while index >= 0 and count < astar.path.shape[0]:

@@ -1,4 +1,4 @@
-"""From a route to a way: where the robot joins it, and what it keeps of the way that it was on."""
+"""Makes a local path from a global path: where the robot joins it, and what an update keeps."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.navigation.local_path import Detour, LocalPath, cusps
 from nmpc_ros.robots.robot import Mobility
 
-_JITTER = 0.03  # m. Poses on the spot, and a recorded path's noise, would each pass for a cusp
-_SAME_LENGTH = 0.05  # as a share
+_JITTER = 0.03  # m; closer points are merged, since they would look like cusps
+_SAME_LENGTH = 0.05  # relative tolerance
 
 
 def join(global_path: GlobalPath, pose: Array, mobility: Mobility, size: float) -> LocalPath:
-    """At the earliest place that is nearly the nearest; waypoints at the first. `size` is the
-    robot's, with its margin."""
+    """Join at the earliest point that is nearly the nearest, or at the first waypoint. `size` is
+    the robot's half width with its margin."""
     local_path = _whole(global_path, pose, mobility)
     if local_path.detour_end:
         return local_path
@@ -37,12 +37,12 @@ def rejoin(
     mobility: Mobility,
     size: float,
 ) -> LocalPath:
-    """For an update of the route: the progress and any detour carry over."""
+    """Join an updated global path, keeping the progress and any detour."""
     new, start = _whole(global_path, pose, mobility), min(old.progress, old.length)
     if new.detour_end:
         is_own = old.detour_end >= old.length - 1e-6
         return _carried(old, new, new.length, size) if is_own else new
-    # The same path again has the same distance left, wherever its laps cross.
+    # If it is the same path, the same distance is left, even where its laps cross.
     is_same = abs(global_path.length - before.length) <= _SAME_LENGTH * before.length
     wanted = new.length * (1 - (old.length - max(start, old.detour_end)) / before.length)
 
@@ -61,7 +61,7 @@ def rejoin(
 
 
 def _carried(old: LocalPath, new: LocalPath, arc: float, size: float) -> LocalPath:
-    """The old way's own part, bent to join the new one. Enough of it is kept to bend gently."""
+    """Bend the old path's detour to join the new path. Enough is kept to bend gently."""
     start = max(min(old.progress, old.detour_end - 3 * size), 0.0)
     part = old.part(start, old.detour_end)
     if old.detour_end < 3 * size:
@@ -93,7 +93,8 @@ def _spaced(points: Array) -> list[int]:
 
 
 def _signs(points: Array, yaws: Array, pose: Array, mobility: Mobility) -> Array:
-    """From the poses' yaws if they lie along the path. Failing that, only a car ever reverses."""
+    """Each piece's driving direction, from the yaws if they follow the path. Otherwise only a car
+    ever reverses."""
     pieces = np.diff(points, axis=0)
     directions = pieces / np.maximum(np.hypot(*pieces.T), 1e-12)[:, None]
     headings = np.arctan2(pieces[:, 1], pieces[:, 0])

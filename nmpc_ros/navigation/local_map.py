@@ -1,5 +1,8 @@
-"""The controller's own map: the grid's obstacles, kept after the grid has let them go, with the
-ground that the robot has stood on, and a field of distances for the guide."""
+"""The controller's local map, with a distance field for the local planner.
+
+It remembers obstacles after the perception grid has dropped them, and the ground that the robot has
+driven over. A mark is an occupied cell.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +29,7 @@ from nmpc_ros.perception.occupancy import OCCUPIED, UNSEEN, Occupancy, shares_of
 
 SIZE, TILE = 1024, 16  # cells. Distances are worked out a tile at a time, when they are asked for
 _SLACK = 96  # cells that the robot may be off the middle
-_WORD = 8  # cells. The chart and each grid begin and end at whole words
+_WORD = 8  # cells; the map and each grid are aligned to 64-bit words
 _STALE = -2  # differs from any value of a grid
 _NO_GRID = np.zeros((0, 0), np.int8)
 _measure, _shares_of = kernel(measure), kernel(shares_of)
@@ -37,17 +40,17 @@ class Cells(Struct):
     left: int
     bottom: int
     marks: ByteMatrix  # the grid's value for an occupied cell, or zero
-    unseen: ByteMatrix  # the grid does not show it, nor has the robot stood there since it did
-    mark_words: IndexMatrix  # the same two, eight cells at a time, so that empty ones cost little
+    unseen: ByteMatrix  # unknown in the grid, and not driven over since
+    mark_words: IndexMatrix  # the two above, eight cells at a time, to skip empty ones quickly
     unseen_words: IndexMatrix
-    shown: ByteMatrix  # what the grid said last
+    shown: ByteMatrix  # the last grid's values
     shown_words: IndexMatrix
-    grid: ByteMatrix  # the latest; with none, all is free
+    grid: ByteMatrix  # the latest grid; without one, everything is free
     grid_words: IndexMatrix
-    window: Indices  # its first column and row in the plane, and those past its last
+    window: Indices  # the grid's first column and row, and one past its last
     window_before: Indices
-    ellipses: Matrix  # that stand still
-    far: float  # the field ends here
+    ellipses: Matrix  # the stationary ones
+    far: float  # distances are capped at this
     distances: SingleMatrix
     is_fresh: ByteMatrix  # by tile
 
@@ -55,7 +58,7 @@ class Cells(Struct):
 class LocalMap(Checkpointed):
     def __init__(self) -> None:
         marks, unseen, shown, self._spare = np.zeros((4, SIZE, SIZE), np.int8)
-        self._layers = (marks, 0), (unseen, 1), (shown, UNSEEN)  # each with its blank
+        self._layers = (marks, 0), (unseen, 1), (shown, UNSEEN)  # each with its empty value
         self.cells = Cells(
             cell=0.05,
             marks=marks,
@@ -98,7 +101,7 @@ class LocalMap(Checkpointed):
             self.cells.ellipses, self.cells.is_fresh[:] = ellipses, 0
 
     def take(self, grid: Occupancy) -> None:
-        """Its cells are the chart's size and lie square with them."""
+        """The grid's cells must have the map's size and be aligned with the map's."""
         cells, (rows, columns), self.grid = self.cells, grid.cells.shape, grid
         self.centre_on(grid.x + columns * cells.cell / 2, grid.y + rows * cells.cell / 2)
         left, bottom = round(grid.x / cells.cell), round(grid.y / cells.cell)
@@ -110,7 +113,7 @@ class LocalMap(Checkpointed):
         self._take.run()
 
     def checkpoint(self) -> Checkpoint:
-        """What the grid does not say: obstacles that it has let go, and the trodden ground."""
+        """Stores only what the grid lacks: remembered obstacles and visited ground."""
         if self.grid is None:
             return {}
         cells, marked = self.cells, np.flatnonzero(self.cells.mark_words)
@@ -120,7 +123,7 @@ class LocalMap(Checkpointed):
         return {"placement": self.origin, "layers": [(i, words.take(i)) for i, words in layers]}
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
-        """After it has taken the grid of that time."""
+        """First `take` the grid from the time of the checkpoint."""
         cells, grid = self.cells, self.grid
         if grid is None or checkpoint.get("placement", (0.0,))[0] != cells.cell:
             return
@@ -214,7 +217,7 @@ def _show(cells: Cells, i: int, j: int, value: int) -> None:
 
 @kernel
 def drop_mark(cells: Cells, i: int, j: int) -> None:
-    """Until the next grid shows it."""
+    """Clear an occupied cell until the next grid shows it again."""
     _set_mark(cells, i, j, 0)
     if cells.shown[j, i] != UNSEEN:
         cells.shown[j, i] = _STALE
@@ -266,7 +269,7 @@ def cells_round(cells: Cells, x: float, y: float, reach: float) -> tuple[int, in
 
 @kernel
 def distance_at(cells: Cells, i: int, j: int) -> float:
-    """From the cell's centre to what stands still, up to `far`."""
+    """The distance from the cell's centre to stationary obstacles, capped at `far`."""
     if not cells.is_fresh[j // TILE, i // TILE]:
         _refresh(cells, i // TILE * TILE, j // TILE * TILE)
     return float(cells.distances[j, i])
@@ -274,7 +277,7 @@ def distance_at(cells: Cells, i: int, j: int) -> float:
 
 @kernel
 def distance_from(cells: Cells, x: float, y: float) -> float:
-    """Between the four nearest centres; negative off the chart."""
+    """The distance field, interpolated bilinearly; negative off the map."""
     u, v = x / cells.cell - cells.left - 0.5, y / cells.cell - cells.bottom - 0.5
     if not (0.0 <= u < SIZE - 1 and 0.0 <= v < SIZE - 1):
         return -1.0

@@ -1,4 +1,7 @@
-"""What the robot drives: the route with its detours, in legs, and its progress along that."""
+"""The path that the robot drives: the global path with its detours, and the progress along it.
+
+An arc is a distance along the path.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +30,7 @@ class LocalPath:
     """A leg ends where the robot must stop: at a cusp, or to turn on the spot."""
 
     def __init__(self, points: Array, signs: Array, detour: Detour | None = None) -> None:
-        """It starts with `own`, if that part is of our making."""
+        """`detour` is the first part of the path, if we planned that part."""
         moves = np.hypot(*np.diff(points, axis=0).T) > 1e-6
         self.points: Array = np.ascontiguousarray(points[np.concatenate([[True], moves])])
         self.signs: Array = signs[moves]
@@ -75,12 +78,12 @@ class LocalPath:
 
     @property
     def leg(self) -> tuple[int, int]:
-        """Its first and last point."""
+        """The indices of the present leg's first and last point."""
         return self._corners[self._leg], self._corners[self._leg + 1]
 
     @property
     def sign(self) -> float:
-        """Of the leg."""
+        """The present leg's direction: 1 forwards, -1 in reverse."""
         return self.signs.item(self._corners[self._leg])
 
     @property
@@ -89,7 +92,7 @@ class LocalPath:
 
     @property
     def remaining(self) -> float:
-        """Of the leg; negative once its end is passed."""
+        """The length left in the present leg; negative once its end is passed."""
         return self.arcs.item(self._corners[self._leg + 1]) - self.progress
 
     @property
@@ -106,7 +109,8 @@ class LocalPath:
         self.progress = arc
 
     def follow(self, position: Array, look: float) -> None:
-        """Move the progress on to the robot; by `look` at most, so a crossing skips no loop."""
+        """Advance the progress to the robot, by `look` at most, so that a crossing skips no
+        loop."""
         line = self.line
         line.x, line.y, line.progress, line.look = position[0], position[1], self.progress, look
         self._follow.run(*self.leg)
@@ -137,7 +141,7 @@ class LocalPath:
         return np.array((x + along * cos, y + along * sin, self._yaws.item(piece)))
 
     def stop_after(self, arc: float) -> float:
-        """Where the leg ends that goes on from there."""
+        """The arc at which the leg that continues from `arc` ends."""
         ends = self.arcs[self._corners]
         return float(ends[min(int(ends.searchsorted(arc + 1e-6)), len(ends) - 1)])
 
@@ -154,7 +158,7 @@ class LocalPath:
         return Detour(points, self.signs[first - 1 : last], stops)
 
     def after(self, detour: Detour, arc: float) -> LocalPath:
-        """A way that takes the detour, bent so that it ends at `arc`, and goes on from there."""
+        """A path that takes the detour, bent to end at `arc`, and then continues along this one."""
         lengths = np.cumsum(np.hypot(*np.diff(detour.points, axis=0).T)) + 1e-9
         shares = np.append(0.0, lengths / lengths[-1])[:, None]
         bent = detour.points + shares * (self.pose(arc)[:2] - detour.points[-1])

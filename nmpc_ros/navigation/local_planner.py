@@ -1,8 +1,8 @@
-"""A way from the robot to a target, round the obstacles that stand still.
+"""Plans a path from the robot to a target, around stationary obstacles.
 
-The optimiser looks only a few seconds ahead, so it cannot find its way out of a pocket or choose a
-manoeuvre. The guide gives it a way that needs neither. It takes unseen space for free, and works
-for a fixed number of steps in each cycle, so that runs repeat on any computer.
+The optimiser looks only a few seconds ahead, so it cannot leave a dead end or choose a manoeuvre.
+The local planner gives it a path that needs neither. It treats unseen space as free. It does a
+fixed amount of work in each cycle, so that runs repeat on any computer.
 """
 
 from __future__ import annotations
@@ -23,21 +23,21 @@ from nmpc_ros.navigation.local_path import Detour
 from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import Mobility
 
-_WORK = 300_000  # cells of the flood for each second
+_WORK = 300_000  # grid A* cells per second
 _HEURISTIC_WEIGHT = 1.1
-_WIDER_ARCS = 1.25  # than the tightest, so that some steering is left for corrections
-_AIM = 0.13  # rad; a short way leaves less room to make that up
-_SPIN = 3  # rows of a turn on the spot, from which the robot stops for it
+_WIDER_ARCS = 1.25  # times the turning radius, to leave some steering for corrections
+_AIM = 0.13  # rad of heading error allowed at the start; half that for a short manoeuvre
+_SPIN = 3  # the robot stops for a turn on the spot of at least this many rows
 
 
 class Request(NamedTuple):
-    lead: Array  # points that the robot drives while the guide works; the search starts at the last
+    lead: Array  # points driven during the search, which starts at the last of them
     sign: float  # of the lead
     yaw: float  # at the start
-    target: Array  # a pose, whose yaw may be NaN and matters only `is_hybrid`
+    target: Array  # a pose, whose yaw may be NaN and matters only to hybrid A*
     near_enough: float
-    border: float  # of the search, round the start and the target
-    turning: float  # the price of setting off backwards, on top of 1 for each metre
+    border: float  # of the search area, around the start and the target
+    turning: float  # the extra cost per metre of setting off backwards
     is_hybrid: bool
     shortest: float = 0.0
     may_reverse_unseen: bool = False
@@ -90,7 +90,7 @@ class LocalPlanner:
         self._begin.run()
 
     def work(self) -> int:
-        """FOUND, FAILED or UNFINISHED."""
+        """Continue the search. Returns FOUND, FAILED or UNFINISHED."""
         astar, request = self._astar, self._request
         if self._surroundings.local_map.origin != self._map_origin:
             self.start(request, self._mobility)
@@ -103,10 +103,10 @@ class LocalPlanner:
                 return FAILED
             if not request.is_hybrid:
                 return FOUND
-            # Poses lie between the cells, so they need less allowance for them.
+            # Hybrid A* is not tied to cell centres, so it needs less tolerance.
             astar.allowance = 0.2 * astar.cells.cell
             astar.start_gap = self._gap - 0.3 * astar.cells.cell
-            if math.dist(end := astar.path[astar.count - 1, :2], astar.target[:2]):  # off the chart
+            if math.dist(end := astar.path[astar.count - 1, :2], astar.target[:2]):  # off the map
                 before = astar.path[max(astar.count - 40, 0), :2]
                 astar.target[:] = *before, math.atan2(*(end - before)[::-1])
         if astar.budget <= 0:
@@ -115,14 +115,14 @@ class LocalPlanner:
         return self._search.run()
 
     def detour(self) -> Detour:
-        """The one that was found."""
+        """The detour that was found."""
         rows = self._astar.path[: self._astar.count]
         kept = np.append(np.flatnonzero(rows[:-1, 2]), len(rows) - 1)
         stops = np.flatnonzero(np.diff(kept) > _SPIN) + 1
         return Detour(rows[kept, :2], rows[kept[:-1], 2], stops)
 
     def cost(self, points: Array) -> float:
-        """By the prices of the last search."""
+        """The cost of a path, with the last search's settings."""
         self._set_path(points, 1.0)
         self._path_cost.run()
         return self._astar.cost

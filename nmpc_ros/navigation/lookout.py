@@ -1,6 +1,6 @@
-"""How fast the robot may go along the next stretch of its way, for what is and is not seen there.
+"""Speed limits along the next stretch of the local path, for obstacles and unseen space.
 
-It slows early, at the plan's own pace, so that the supervisor has no cause to brake.
+The robot slows early, within the plan's limits, so that the supervisor has no cause to brake.
 """
 
 from __future__ import annotations

@@ -9,6 +9,6 @@ class Mode(Enum):
     DRIVING = "driving"
     COASTING = "coasting"  # on the last checked plan
     STOPPED = "stopped"  # or braking, for the reason given; it resumes when it can
-    STALLED = "stalled"  # it gets nowhere; it stands if there is no way, and else keeps trying
+    STALLED = "stalled"  # no progress; it stands if the path is blocked, and else keeps trying
     REACHED = "reached"
     MISSED = "missed"

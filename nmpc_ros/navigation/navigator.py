@@ -1,4 +1,4 @@
-"""From a route to a reference, for a robot on the ground: progress, detours, arrival and stalls."""
+"""Turns a global path into a ground robot's reference: progress, detours, arrival and stalls."""
 
 from __future__ import annotations
 
@@ -28,8 +28,8 @@ from nmpc_ros.robots.robot import GroundRobot, Reference
 
 Ending = tuple[Mode, str] | None
 
-_SLOW = 0.1  # m/s; from there it may simply brake
-_WELL_WITHIN = 0.5  # of a tolerance, where there is the choice
+_SLOW = 0.1  # m/s; below this the robot may simply brake
+_WELL_WITHIN = 0.5  # it aims for this fraction of each tolerance
 _MOST_APPROACHES = 6
 UNSEEN_AHEAD = "the path enters space that no sensor has seen"
 
@@ -61,7 +61,7 @@ class Navigator(Checkpointed):
 
     @property
     def obstruction(self) -> str:
-        """Why there is no way on."""
+        """Why the path is blocked, or an empty string."""
         return self._detours.obstruction
 
     @property
@@ -96,7 +96,7 @@ class Navigator(Checkpointed):
             self.local_path = None
         self._phase, self._progress = Phase.FOLLOWING, ProgressChecker()
         self._outlook = Outlook(1.0, np.zeros(1))
-        self._blind_spot = math.nan, math.nan  # unseen space that holds the robot up
+        self._blind_spot = math.nan, math.nan  # the unseen point that blocks the robot
         self._arc = 0.0  # the progress at the last update
         self._detours.restart()
         if self._dodging:
@@ -115,7 +115,7 @@ class Navigator(Checkpointed):
             self._rejoin(self.local_path, pose)
 
     def update(self, now: float, state: Array, last_command: Array, is_at_rest: bool) -> Ending:
-        """Follow the robot. Returns how the route has ended, once it has."""
+        """Update the progress and the phase. Returns the outcome once the path has ended."""
         pose, (forward, sideways, yaw_rate) = (
             self._robot.poses(state),
             self._robot.twist(last_command),
@@ -142,7 +142,7 @@ class Navigator(Checkpointed):
         return None
 
     def review(self, now: float, pose: Array, last_command: Array) -> None:
-        """Look for another way if this one is blocked, or the robot is getting nowhere on it."""
+        """Replan if the local path is blocked or the robot is stuck on it."""
         if self.local_path is not None and self._phase is Phase.FOLLOWING:
             speed = abs(self._robot.twist(last_command)[0])
             self._review(
@@ -150,12 +150,12 @@ class Navigator(Checkpointed):
             )
 
     def note_unseen(self, point: tuple[float, float]) -> None:
-        """The supervisor has refused a command for this unseen space."""
+        """Note that the supervisor rejected a command because of this unseen point."""
         if self._phase is Phase.FOLLOWING:
             self._blind_spot = point
 
     def stall(self, now: float) -> str:
-        """Why the robot is getting nowhere; or nothing."""
+        """Why the robot has stalled, or an empty string."""
         if not self._progress.idle_for(now) >= self._settings.stall_time:
             return ""
         unseen = UNSEEN_AHEAD if self._is_blocked_by_unseen else ""
@@ -245,7 +245,7 @@ class Navigator(Checkpointed):
             self._progress.note_activity(now)
 
     def _change_local_path(self, old: LocalPath, new: LocalPath) -> None:
-        """What it has gained since the last update still counts."""
+        """The progress since the last update still counts."""
         self.local_path, self._arc = new, new.progress - (old.progress - self._arc)
 
     def _follow(self, local_path: LocalPath, pose: Array, speed: float) -> None:
@@ -272,7 +272,7 @@ class Navigator(Checkpointed):
     def _advance(
         self, local_path: LocalPath, now: float, pose: Array, speed: float, goal: GoalChecker
     ) -> None:
-        """On to the next leg or phase, once this one is done."""
+        """Move on to the next leg or phase once this one is done."""
         size, is_motionless = self._around.size, self._progress.is_motionless(now)
         is_near = local_path.remaining <= max(size, self._settings.goal_tolerance)
         can_look = local_path.sign > 0 and not self._robot.mobility.turning_radius
@@ -307,7 +307,7 @@ class Navigator(Checkpointed):
             self._phase = Phase.SETTLING
 
     def _pass(self, local_path: LocalPath, pose: Array, speed: float, goal: GoalChecker) -> None:
-        """For a robot that the supervisor must stop as it passes the goal."""
+        """Arrival for a robot with a minimum speed, which must be braked as it passes the goal."""
         tolerance = self._settings.goal_tolerance
         is_due = local_path.remaining <= max(speed * self._settings.step, tolerance / 2)
         if not local_path.is_last_leg:
@@ -342,7 +342,7 @@ class Navigator(Checkpointed):
         return 0.0 if math.isnan(x) else wrapped(math.atan2(y - pose[1], x - pose[0]) - pose[2])
 
     def _free_yaw(self, local_path: LocalPath, pose: Array, goal: GoalChecker) -> float:
-        """The yaw in which a holonomic base slides to its goal; NaN if it must face its way."""
+        """The yaw in which a holonomic base slides to its goal; NaN if it must face the path."""
         mobility, yaw = self._robot.mobility, float(pose[2]) + goal.turn_from(pose)
         if (
             not (mobility.holonomic and local_path.is_last_leg)

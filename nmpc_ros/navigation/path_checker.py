@@ -1,4 +1,4 @@
-"""How well a way suits the robot's body, among what stands still."""
+"""Checks a local path against the robot's body and the stationary obstacles."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from nmpc_ros.navigation.profile import FREE_TURN
 from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.robot import Robot
 
-_INSIDE = 12  # sizes of the robot: the most of a path that is passed over for being unseen
-_OFF_PATH = 1.4  # rad between a car and its way
+_INSIDE = 12  # robot sizes; the longest unseen stretch that a rejoin point skips
+_OFF_PATH = 1.4  # rad between a car's heading and its path
 _MOST_BETWEEN = 200  # poses
 
 
@@ -24,7 +24,7 @@ class PathChecker:
 
     @property
     def tolerated(self) -> float:
-        """Of a way's lack of margin, which the optimiser makes up itself."""
+        """The margin that a path may lack, because the optimiser makes it up."""
         return 0.5 * self._around.local_map.cells.cell
 
     def gaps(
@@ -50,7 +50,8 @@ class PathChecker:
             arcs, poses = _filled_in(arcs, poses, body.reach - body.radius, 1.5 * spacing)
         far = surroundings.margin + 2 * self.tolerated
         gaps, unseen_from, _ = surroundings.check_static(poses, far)
-        # Its sensors may never show what lies behind it, so our own way does not back in there.
+        # The sensors may never see behind the robot, so a detour must not reverse into unseen
+        # space.
         if (
             unseen_from < len(arcs)
             and arcs[unseen_from] < local_path.detour_end
@@ -62,7 +63,7 @@ class PathChecker:
         return arcs, gaps
 
     def is_tight(self, arcs: Array, gaps: Array, pose: Array, limit: float) -> np.ndarray:
-        """It may leave an obstacle that it starts too near."""
+        """Which arcs are too near an obstacle. The robot may leave one that it starts too near."""
         now = float(self._around.check_static(pose[None], limit).gaps[0])
         limits = np.where(arcs < arcs[0] + 2 * self._around.size, min(limit, now), limit)
         result: np.ndarray = gaps < limits - self.tolerated
@@ -71,7 +72,7 @@ class PathChecker:
     def rejoin_arc(
         self, local_path: LocalPath, arcs: Array, gaps: Array, earliest: float, end: float
     ) -> float:
-        """Where a detour can join the way."""
+        """The arc where a detour has room to rejoin the path."""
         is_near = gaps < self._around.margin + self.tolerated
         is_roomy = np.convolve(is_near, np.ones(5), "full")[2 : 2 + len(arcs)] == 0
         choices = arcs[is_roomy & (arcs >= earliest)]
@@ -85,7 +86,7 @@ class PathChecker:
         return float(choices[0]) if len(choices) else max(min(earliest, end), float(arcs[-1]))
 
     def margin_deficit(self, goal: Array, yaw: float) -> float:
-        """How far the body falls short of its margin there, facing as best it may."""
+        """How far the body falls short of its margin at the goal, in its best heading."""
         places = np.tile(goal, (12, 1))
         places[:, 2] = np.arange(12) * math.pi / 6 if math.isnan(yaw) else yaw
         margin = self._around.margin
@@ -96,7 +97,7 @@ class PathChecker:
     def is_off_path(
         self, local_path: LocalPath, pose: Array, final_yaw: float, is_new: bool
     ) -> bool:
-        """Whether a car needs a manoeuvre to get on to its way, or to meet a goal."""
+        """Whether a car needs a manoeuvre to get on to its path, or to reach the goal's pose."""
         radius, start = (
             self._robot.mobility.turning_radius,
             min(local_path.progress, local_path.length),
@@ -114,8 +115,7 @@ class PathChecker:
 
 
 def _filled_in(arcs: Array, poses: Array, reach: float, spacing: float) -> tuple[Array, Array]:
-    """With more between them, so that no point of a body moves further than `spacing` from one to
-    the next. It turns the shorter way round."""
+    """Interpolate poses, so that no point of the body moves more than `spacing` between two."""
     moves = poses[1:] - poses[:-1]
     moves[:, 2] -= math.tau * np.rint(moves[:, 2] / math.tau)
     strides = np.hypot(moves[:, 0], moves[:, 1]) + reach * np.abs(moves[:, 2])

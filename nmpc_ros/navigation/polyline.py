@@ -1,4 +1,4 @@
-"""A way's points for compiled code."""
+"""A local path's points, for kernels."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class Polyline(Struct):
 
 @kernel
 def piece_at(line: Polyline, arc: float) -> int:
-    """At a point, the piece that ends there. The first and the last go straight on."""
+    """The index of the piece at this arc. The first and last extend beyond the ends."""
     low, high = 0, line.yaws.size
     while high - low > 1:
         middle = (low + high) // 2
@@ -38,7 +38,7 @@ def pose_at(line: Polyline, arc: float) -> tuple[float, float, float]:
 
 
 def follow(line: Polyline, start: int, end: int) -> int:
-    """Move the progress on to the robot, between those two points."""
+    """Advance the progress to the robot, between the points `start` and `end`."""
     first = min(max(piece_at(line, line.progress), start), end - 1)
     last = max(min(piece_at(line, line.progress + line.look) + 1, end), first + 1)
     least, arc = math.inf, line.progress

@@ -1,4 +1,4 @@
-"""The reference along a leg of a way: where to be at each stage, facing where, and how fast."""
+"""The reference along one leg of the local path: the pose and speed for each stage."""
 
 from __future__ import annotations
 

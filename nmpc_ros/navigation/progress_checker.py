@@ -1,4 +1,4 @@
-"""Whether the robot is getting anywhere, measured against what its limits allow."""
+"""Detects a lack of progress, relative to what the robot's limits allow."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from typing import NamedTuple
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.checkpoint import Checkpointed
 
-_SHARE = 0.2  # of what the limits allow from rest
+_SHARE = 0.2  # the fraction of the fastest motion from rest that counts
 _MOTIONLESS = 1.0  # s
-_ENOUGH = 0.2, 0.06  # m or rad that count for any robot: as progress, and as a stir
+_ENOUGH = 0.2, 0.06  # m or rad that count for any robot, as progress and as motion
 
 
 class Limits(NamedTuple):
@@ -20,9 +20,9 @@ class Limits(NamedTuple):
 
 
 class ProgressChecker(Checkpointed):
-    """Driving along the way counts on new ground, or nearer to the goal than ever before.
+    """Driving counts as progress if it covers new ground or gets nearer to the goal than ever.
 
-    So backing out of a dead end counts, and shuttling between two ways does not.
+    So backing out of a dead end counts, but driving back and forth between two paths does not.
     """
 
     _checkpointed = (
@@ -38,11 +38,11 @@ class ProgressChecker(Checkpointed):
         self._moved_at = self._active_at = math.nan
 
     def pause(self, now: float) -> None:
-        """Standing for want of data is no stall."""
+        """Restart the clocks, since waiting for data is not a stall."""
         self._moved_at = self._active_at = now
 
     def note_activity(self, now: float) -> None:
-        """It has something new to try."""
+        """Restart the `is_motionless` clock, because the robot has something new to try."""
         self._active_at = now
 
     def begin_turn(self) -> None:
@@ -62,8 +62,8 @@ class ProgressChecker(Checkpointed):
         limits: Limits,
         scales: tuple[float, float],
     ) -> None:
-        """`step` is the advance along the way, what is left of that, and the turn still needed to
-        face along it. `scales` are the stall time and the robot's size."""
+        """`step` is the advance along the path, the length left, and the turn still needed to face
+        along the path. `scales` are the stall time and the robot's size."""
         (advance, to_go, turn), (patience, size), (x, y, yaw) = step, scales, pose.tolist()
         if math.isnan(self._moved_at):
             self.pause(now)
@@ -81,7 +81,7 @@ class ProgressChecker(Checkpointed):
             else:
                 self._patch = None
             self._advance, self._nearest = 0.0, min(self._nearest, to_go - stride / 2)
-        # Between two strides, one turn on the spot counts: from its widest, while it closes.
+        # Between two advances, one turn on the spot counts as progress while its error shrinks.
         if self._least_turn == math.inf or (turn > self._least_turn and not self._has_turned):
             self._least_turn, self._has_turned = turn, False
         elif turn < self._least_turn - swing:
@@ -89,6 +89,6 @@ class ProgressChecker(Checkpointed):
 
 
 def _allowed(limits: Limits, seconds: float, enough: float) -> tuple[float, float]:
-    """The distance and the turn that count, in so long."""
+    """The distance and the turn that count as progress in this many seconds."""
     distance = min(limits.fastest, limits.acceleration * seconds / 2) * seconds
     return min(_SHARE * distance, enough), min(_SHARE * limits.yaw_rate * seconds, enough)

@@ -1,4 +1,4 @@
-"""Where a system is to go: its problem's references and parameters, held or moved in time."""
+"""The references and parameters of a user's system, held constant or following trajectories."""
 
 from __future__ import annotations
 
@@ -21,12 +21,12 @@ from nmpc_ros.robots.user_system import UserSystem
 
 @dataclass
 class _Trajectory:
-    """One number in time. Between points it is straight, or cubic where it has slopes."""
+    """One value over time, interpolated linearly, or cubically if it has slopes."""
 
     times: Array
     points: Array
     slopes: Array | None
-    origin: float  # the time that its own are counted from; NaN until it is first used
+    origin: float  # the clock time of its zero; NaN until it is first used
 
     def at(self, times: Array) -> Array:
         times = times - self.origin
@@ -41,14 +41,14 @@ class _Trajectory:
 
 
 class References(Checkpointed):
-    """For each number, the newest order wins."""
+    """For each value, the newest request wins."""
 
     def __init__(self, system: UserSystem) -> None:
         self._system, self._targets = system, system.goal.targets
         self._stated = [target.numbers.copy() for target in self._targets]
         self._trajectories: dict[int, _Trajectory] = {}  # by target
-        self._named: dict[str, list[int]] = {}  # the targets that a trajectory may call so
-        self.terms: dict[str, list[int]] = {}  # those of each named term
+        self._named: dict[str, list[int]] = {}  # target indices, by their name in a trajectory
+        self.terms: dict[str, list[int]] = {}  # target indices, by term
         for index, (term, key, row) in enumerate(self._targets):
             if key != aimed(term):
                 continue
@@ -61,11 +61,11 @@ class References(Checkpointed):
                 self._named.setdefault(name, []).append(index)
         self._now = self.aimed_for = -math.inf
         self.is_changed = False  # since the last `aim`
-        self.revision = 0  # so far
+        self.revision = 0  # counts the changes
 
     @property
     def present(self) -> Array:
-        """Each of the goal's targets."""
+        """The present value of each target."""
         present = self._system.goal.stated()
         for index, trajectory in self._trajectories.items():
             is_begun = not math.isnan(trajectory.origin)
@@ -87,7 +87,7 @@ class References(Checkpointed):
         self.take_parameters(tuning, [name for name in given if given[name] != ()])
 
     def restart(self) -> None:
-        """The clock may have changed, so what has begun stays where it had come to."""
+        """The clock may have jumped, so running trajectories are held at their present values."""
         present = self.present
         for index, trajectory in list(self._trajectories.items()):
             if not math.isnan(trajectory.origin):
@@ -95,7 +95,7 @@ class References(Checkpointed):
         self._now = -math.inf
 
     def take_parameters(self, tuning: Any, names: Collection[str]) -> None:
-        """These have just been set, perhaps to what they were."""
+        """Apply the parameters in `names`, which were just set, perhaps to their old values."""
         given: dict[str, Any] = values(tuning)
         for term, rows in self.terms.items():
             name, trajectory = f"{term}.{self._targets[rows[0]].key}", f"{term}.trajectory"
@@ -127,7 +127,7 @@ class References(Checkpointed):
         velocities: ArrayLike | None = None,
         origin: float = math.nan,
     ) -> None:
-        """A row for each time. With none, everything stays where it is now."""
+        """Follow a trajectory with one row per time. An empty one holds the present values."""
         times, points = np.array(times, float), np.array(positions, float)
         slopes = None if velocities is None else np.array(velocities, float)
         if not len(times):
@@ -148,7 +148,7 @@ class References(Checkpointed):
             columns |= dict.fromkeys(self._named[name], (points[:, column], slope))
             velocity = f"v{name}" if name in POSITION else f"{name}_velocity"
             if slope is not None and velocity not in names:
-                # Its place is held after the last point, so its velocity is none then.
+                # The position is held after the last point, so the velocity ends at zero.
                 rates = self._named.get(velocity, [])
                 columns |= dict.fromkeys(rates, (np.append(slope[:-1], 0.0), None))
         self._begin(columns, times, origin)
@@ -187,7 +187,7 @@ class References(Checkpointed):
     def _begin(
         self, columns: dict[int, tuple[Array, Array | None]], times: Array, origin: float = math.nan
     ) -> None:
-        """Up to a first point that is later than zero, it goes from where it is."""
+        """If the first point is later than zero, the trajectory starts from the present value."""
         present = self.present
         for index, (points, slopes) in columns.items():
             trajectory = _Trajectory(times, points, slopes, origin)

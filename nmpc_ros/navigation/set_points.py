@@ -1,4 +1,4 @@
-"""From a route to a reference, for a robot that must be held at its goal."""
+"""Turns a global path into the reference of a robot that must be actively held at its goal."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ from nmpc_ros.navigation.surroundings import Surroundings
 from nmpc_ros.robots.odometry import wrapped
 from nmpc_ros.robots.robot import HoldingRobot, Reference
 
-_STAYING = 2.0  # tolerances, within which a robot that has arrived is still there
-_MOST_CLIMB = 2.0  # m between the robot and a reference that moves along a path
+_STAYING = 2.0  # a robot that has arrived stays arrived within this many tolerances
+_MOST_CLIMB = 2.0  # m of height between the robot and a reference that moves along a path
 _CORNER = 0.15  # m from a cusp, where the next leg begins
 
 
@@ -57,7 +57,7 @@ class SetPoints(Checkpointed):
             self._detours.settings = settings
 
     def is_update(self, global_path: GlobalPath) -> bool:
-        """A goal that is near the last is simply the next step."""
+        """Only a path can be an update. A goal near the last one is simply the next step."""
         return len(global_path.points) > 1 and global_path.is_update_of(
             self.global_path, self._around.size, math.pi
         )
@@ -112,7 +112,7 @@ class SetPoints(Checkpointed):
             self._is_step = self._is_step and self.local_path is before
 
     def note_unseen(self, point: tuple[float, float]) -> None:
-        """It does not turn to look."""
+        """Unlike `Navigator`, it does not turn to look at unseen space."""
 
     def stall(self, now: float) -> str:
         return self.obstruction
@@ -142,7 +142,7 @@ class SetPoints(Checkpointed):
             self._detours.restart()
 
     def _start_local_path(self, now: float, pose: Array, height: float) -> LocalPath:
-        """What the route leaves open, yaw or height, stays as it is now."""
+        """A yaw or height that the global path leaves open keeps its present value."""
         global_path = self.global_path
         points, heights = global_path.points, np.nan_to_num(global_path.heights, nan=height)
         self.goal_height = float(heights[-1])
@@ -154,7 +154,8 @@ class SetPoints(Checkpointed):
         if len(points) == 1:
             points, heights = np.vstack([pose[:2], points]), np.append(height, heights)
         arcs = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T) + 1e-9))
-        # By distance before the goal, which a detour leaves as it is. The last 5 cm are level.
+        # Heights go by distance to the goal, which a detour does not change. The last 5 cm are
+        # level.
         self._climb = arcs - arcs[-1] - 0.05, heights
         mobility, outdated, self._outdated = self._robot.mobility, self._outdated, None
         if outdated:

@@ -1,4 +1,4 @@
-"""The controller's parameters that say where to go, and with what body."""
+"""The controller's parameters for the goal, the robot's body and the horizon."""
 
 from __future__ import annotations
 
@@ -120,7 +120,7 @@ class NavigationSettings:
             raise InputError("waypoints need a goal to end at")
         if self.schedule and not self.goal:
             raise InputError("a schedule needs a goal to start with")
-        _ = self.body  # which checks it
+        _ = self.body  # building it validates it
 
     @property
     def global_path(self) -> GlobalPath:
@@ -140,7 +140,7 @@ class NavigationSettings:
 
     @property
     def period(self) -> float:
-        """Of the cycle."""
+        """The duration of one control cycle."""
         return self.step
 
     @cached_property

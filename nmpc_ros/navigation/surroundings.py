@@ -1,4 +1,4 @@
-"""All that the controller knows of the world, and how near the body is to it."""
+"""The controller's view of the world, with distance queries for the robot's body."""
 
 from __future__ import annotations
 
@@ -25,16 +25,16 @@ from nmpc_ros.robots.body import Body
 
 
 class PoseCheck(NamedTuple):
-    gaps: Array  # by pose, to the grid's obstacles
-    unseen_from: int  # the first pose that covers unseen space; their number if none does
-    unseen: tuple[float, float]  # a point of that
+    gaps: Array  # for each pose
+    unseen_from: int  # the first pose over unseen space, or the number of poses
+    unseen: tuple[float, float]  # a point in that space
 
 
 class _Query(Struct):
     checker: CollisionChecker
     poses: Matrix
     gaps: Vector
-    room: float  # round the origin, that is trodden as well
+    room: float  # the radius around the origin that also counts as seen
 
 
 class Surroundings(Checkpointed):
@@ -60,7 +60,7 @@ class Surroundings(Checkpointed):
 
     @property
     def comfort(self) -> float:
-        """Beyond the margin: a way keeps so much more where there is room."""
+        """The clearance beyond the margin that a path keeps where there is room."""
         return self.body.half_width
 
     def tune(self, body: Body, margin: float) -> None:
@@ -77,7 +77,7 @@ class Surroundings(Checkpointed):
         self.tune(self.body, self._margin)
 
     def forget_after_jump(self) -> None:
-        """After a jump in pose, all that was kept is in the wrong place."""
+        """After a jump in pose, everything remembered is in the wrong place."""
         self.local_map.drop_remembered()
         self.local_map.forget_visited()
         self._has_stood = False
@@ -98,7 +98,7 @@ class Surroundings(Checkpointed):
             self.local_map.take(view.grid)
 
     def clear_footprint(self, pose: Array) -> None:
-        """Where the robot has stood is free, and so is the room to turn in where it starts."""
+        """Mark the footprint as seen and free, and at the start also the room to turn in."""
         self.local_map.centre_on(*pose.tolist()[:2])
         if self.local_map.grid is not None:
             self.checker.pose[:] = pose
@@ -107,7 +107,7 @@ class Surroundings(Checkpointed):
             self._has_stood = True
 
     def check_grid(self, poses: Array, far: float, *, with_ellipses: bool = False) -> PoseCheck:
-        """Gaps beyond `far` are given as that."""
+        """Each pose's gap to the grid's obstacles, capped at `far`."""
         query, checker = self._query, self.checker
         query.poses, query.gaps = np.ascontiguousarray(poses), np.empty(len(poses))
         begin_check(checker, far, with_ellipses=with_ellipses)
@@ -115,7 +115,7 @@ class Surroundings(Checkpointed):
         return PoseCheck(query.gaps, first, (checker.unseen_x, checker.unseen_y))
 
     def check_static(self, poses: Array, far: float) -> PoseCheck:
-        """The same, with the gaps to all that stands still."""
+        """Like `check_grid`, but including the stationary ellipses."""
         return self.check_grid(poses, far, with_ellipses=True)
 
     def covers_unseen(self, x: float, y: float, yaw: float) -> bool:
@@ -156,6 +156,6 @@ def _clear_footprint(query: _Query) -> int:
             gap = nearest_to(footprint, cos * dx + sin * dy, cos * dy - sin * dx)[0]
             if gap < 0.0 or dx * dx + dy * dy < query.room**2:
                 cells.unseen[j, i] = 0
-            if gap < -cells.cell and cells.marks[j, i]:  # nothing can be so deep in the body
+            if gap < -cells.cell and cells.marks[j, i]:  # no obstacle can be inside the body
                 drop_mark(cells, i, j)
     return 0

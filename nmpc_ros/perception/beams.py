@@ -1,4 +1,4 @@
-"""A scan in the world's frame, each beam from where the sensor was at its time."""
+"""A scan in the world frame, deskewed: each beam starts where the sensor was at its time."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.perception.pose_history import PoseHistory
 from nmpc_ros.perception.scan import Scan
 
-_POSES = 5  # along a sweep, between which the sensor moves evenly
+_POSES = 5  # sampled along a sweep, with linear interpolation between them
 
 
 class Beams(Struct):
@@ -25,7 +25,7 @@ class Beams(Struct):
     times: Vector
     ranges: Vector
     is_hit: Vector
-    is_joined: Vector  # whether the wedge up to the next beam is seen
+    is_joined: Vector  # whether the sector up to the next beam counts as seen
     height: float
     slopes: Vector
     hit_heights: Vector
@@ -44,7 +44,7 @@ def resize(beams: Beams, count: int) -> Beams:
 def place_beams(
     beams: Beams, scan: Scan, history: PoseHistory, nearest: float, furthest: float
 ) -> None:
-    """Returns nearer than `nearest` say nothing, and nothing is seen beyond `furthest`."""
+    """Fill `beams`. Hits nearer than `nearest` are dropped, and ranges end at `furthest`."""
     kept: slice | np.ndarray = slice(None)
     if nearest:
         kept = np.flatnonzero(~scan.is_hit | (scan.ranges >= nearest))
@@ -62,7 +62,7 @@ def place_beams(
     ranges = scan.ranges[kept]
     np.minimum(ranges, furthest, out=beams.ranges)
     beams.is_hit[:], beams.is_moving[:] = scan.is_hit[kept] & (ranges <= furthest), 0.0
-    # A turn during the sweep opens or shuts the seam of a full circle.
+    # Turning during the sweep opens or closes the seam of a 360° scan.
     placed = np.abs(beams.angles[1:] - beams.angles[:-1]) - 0.5 * scan.widest
     beams.is_joined[:-1] = np.maximum(angles[1:] - angles[:-1], placed) <= scan.widest
     beams.height, beams.slopes[:] = scan.height, scan.slopes[kept]
@@ -70,7 +70,7 @@ def place_beams(
 
 
 def _sensor_at(times: Array, scan: Scan, history: PoseHistory) -> tuple[Array | float, ...]:
-    """Its x and y, and the body's yaw."""
+    """The sensor's x and y, and the body's yaw."""
     count = _POSES if scan.end > scan.start else 1
     moments = [scan.start + (scan.end - scan.start) * k / (_POSES - 1) for k in range(count)]
     poses = []
@@ -92,7 +92,7 @@ def end_of(beams: Beams, i: int) -> tuple[float, float]:
 
 @kernel
 def is_one_surface(beams: Beams, i: int, step: float) -> bool:
-    """Whether this beam and the next end within `step` of each other, beside their spread."""
+    """Whether this beam and the next hit within `step` in range, allowing for their spacing."""
     if i < 0 or not (beams.is_joined[i] and beams.is_hit[i] and beams.is_hit[i + 1]):
         return False
     spread = beams.ranges[i] * abs(beams.angles[i + 1] - beams.angles[i])
@@ -101,7 +101,7 @@ def is_one_surface(beams: Beams, i: int, step: float) -> bool:
 
 @kernel
 def sector_of(beams: Beams, x: float, y: float) -> int:
-    """The beam just before this point, or -1 if no wedge that is seen holds it."""
+    """The beam just before this point's bearing, or -1 if that sector is not seen."""
     i = beams.angles.size // 2
     has_moved = beams.x[0] != beams.x[-1] or beams.y[0] != beams.y[-1]
     for _ in range(1 + has_moved):  # the second time from where the sensor was by then

@@ -1,4 +1,4 @@
-"""The points of a sensor_msgs/PointCloud2, apart from any ROS message."""
+"""Decodes the points of a sensor_msgs/PointCloud2, without importing ROS."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def read_cloud(
     if width * height == 0:  # filters send these with no fields at all
         return np.zeros((0, 3))
     layout = _layout(list(fields), point_step, ">" if is_bigendian else "<")
-    if height == 1:  # with one row it means nothing, and drivers leave it unset
+    if height == 1:  # drivers often leave row_step unset for a single row
         row_step = width * point_step
     if row_step < width * point_step:
         raise InputError(
@@ -51,13 +51,13 @@ def read_cloud(
         )
     shape, strides = (height, width), (row_step, point_step)
     axes = [np.ndarray(shape, kind, buffer, offset, strides) for offset, kind in layout]
-    with np.errstate(invalid="ignore"):  # a signalling NaN is as good as any
+    with np.errstate(invalid="ignore"):  # a signalling NaN must not raise a warning
         is_finite = np.isfinite(axes[0]) & np.isfinite(axes[1]) & np.isfinite(axes[2])
     return np.stack([axis[is_finite] for axis in axes], axis=1, dtype=np.float64)
 
 
 def as_points(points: ArrayLike) -> Array:
-    """The same from an array, which may be organised."""
+    """Like `read_cloud`, from an array that may be organised as an image."""
     try:
         rows = np.asarray(points)
         if rows.size > 3 * MOST_POINTS:

@@ -1,4 +1,4 @@
-"""The returns that lie where it was lately clear, in pieces of about a person's size."""
+"""Detects possible moving obstacles: person-sized clusters of returns in recently free space."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from nmpc_ros.perception.grid_layers import RECENT, SOLID, Layer, hit_since, ind
 from nmpc_ros.perception.scan import MOST_RANGES
 
 _MOST_DETECTIONS = 200
-_STEP = 0.15  # m in range between two returns of one thing
+_STEP = 0.15  # m of range between two returns from one object
 _PERSON, _LEGS = 0.8, 0.5  # m across, at most
 _NOTCH = 0.08  # m deep, between two people side by side
 _AIM = 0.01  # rad by which a beam may be misplaced
-_SHIFT = 1  # cells more, by which drift may have moved a thing from its marks
-# A thing that so many beams meet cannot have stood between two of them before.
+_SHIFT = 1  # extra cells by which drift may have moved an object from its occupied cells
+# An object that this many beams hit cannot have been hidden between two beams before.
 _FEWEST_BEAMS = 3
 
 
@@ -32,7 +32,7 @@ class Detection(NamedTuple):
     y: float
     right: float  # the bearings of its edges
     left: float
-    is_right_hidden: float  # so that the thing may go on there
+    is_right_hidden: float  # so the object may continue there
     is_left_hidden: float
     nearest: float
     chord: float
@@ -42,7 +42,7 @@ class Detection(NamedTuple):
 
 class _Search(Struct):
     layer: Layer
-    expected: Matrix  # circles where known movers should be
+    expected: Matrix  # circles where the moving tracks are predicted
     is_new: Vector
     found: Matrix
     count: int
@@ -91,7 +91,7 @@ def _search(search: _Search) -> int:
 
 @kernel
 def _is_new(search: _Search, beam: int) -> bool:
-    """Nothing stands near the return; and it was lately clear there, or a mover is due."""
+    """Whether no static obstacle is near, and the space was recently free or a track is due."""
     layer = search.layer
     space, (x, y) = layer.space, end_of(layer.beams, beam)
     cells, was_clear = 1 + int(_AIM * layer.beams.ranges[beam] / space.cell), True
@@ -115,7 +115,7 @@ def _chord(beams: Beams, first: int, last: int) -> float:
 
 @kernel
 def _split(search: _Search, first: int, last: int) -> None:
-    """A group falls apart at the notches between its people, and a long thing into lengths."""
+    """Split a group at the notches between its people, and a long object into lengths."""
     beams = search.layer.beams
     ranges, start, nearest, notch = beams.ranges, first, first, first
     for i in range(first, last + 1):

@@ -32,7 +32,7 @@ class Ellipse(NamedTuple):
         return measure(x - self.x, y - self.y, self.a, self.b, self.yaw)[0]
 
     def is_within(self, reach: float, x: float, y: float) -> bool:
-        """Whether its distance from a point is at most `reach`; mostly without working that out."""
+        """Whether its distance from a point is at most `reach`. Cheap bounds usually decide."""
         centre = math.hypot(x - self.x, y - self.y)
         if centre - min(self.a, self.b) <= reach:
             return True
@@ -82,10 +82,10 @@ def measure(dx: float, dy: float, a: float, b: float, yaw: float) -> tuple[float
 
 
 def covering_axes(a: float, b: float, radius: float, share: float) -> tuple[float, float]:
-    """Of an ellipse that covers all within `radius` of the one with semi-axes a and b.
+    """The semi-axes of an ellipse that covers the ellipse (a, b) inflated by `radius`.
 
-    Adding `radius` to each axis would not: it cuts the corners. Every shape (1 + 1/p) diag(a², b²)
-    + (1 + p) radius² I does. This one is tight where the normal's square has `share` along a.
+    Adding `radius` to each axis would cut the corners. Every shape (1 + 1/p) diag(a², b²) + (1 + p)
+    radius² I covers it. This one is tight where the normal's square has `share` along a.
     """
     size = math.sqrt(share * a * a + (1.0 - share) * b * b)
     return math.sqrt((size + radius) * (a * a / size + radius)), math.sqrt(

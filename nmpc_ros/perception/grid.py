@@ -87,7 +87,7 @@ class Grid:
         self._wipe(slice(None))
 
     def clear_obstacles(self, centre: tuple[float, float], reach: float, is_outside: bool) -> None:
-        """Their cells become unseen, not free."""
+        """Clear the obstacles inside, or outside, a square. Their cells become unseen, not free."""
         space, is_near = self.space, np.zeros((2, self._shape[0]), bool)
         for axis, (place, edge) in enumerate(((centre[1], space.bottom), (centre[0], space.left))):
             cells = edge + np.arange(space.size)
@@ -97,7 +97,7 @@ class Grid:
             self._wipe(np.nonzero(is_meant & (bound.layer.evidence > 0)))
 
     def roll_to(self, x: float, y: float) -> bool:
-        """Returns whether it moved."""
+        """Recentre the window on the robot. Returns whether it moved."""
         space, before = self.space, self.window
         for axis, (place, edge) in enumerate(((y, space.bottom), (x, space.left))):
             wanted = place / space.cell - self._half
@@ -115,13 +115,13 @@ class Grid:
         self._layers[source].take.run()
 
     def erase(self, circles: Matrix, now: float) -> None:
-        """The marks that movers left there before they were known for movers."""
+        """Erase the cells that a moving obstacle marked before it was known to move."""
         for bound in self._layers.values():
             bound.layer.circles, bound.layer.now = circles, now
             bound.erase.run()
 
     def cells(self, since: float = -math.inf) -> Bytes:
-        """The window, with only the obstacles that were in view `since` then."""
+        """The window's cells, with only the obstacles that were hit at or after `since`."""
         self.space.shown = shown = np.empty((self.space.size,) * 2, np.int8)
         self._show_ground.run()
         for bound in self._layers.values():
@@ -193,8 +193,8 @@ def _clear_passed(layer: Layer) -> None:
 
 @kernel
 def _clear_if_passed(layer: Layer, row: int, column: int) -> None:
-    """A mark loses evidence if the beams on both sides of it pass it, so a wall at a grazing angle
-    keeps all of its own."""
+    """An occupied cell loses evidence only if the beams on both sides pass it. So a wall at a
+    grazing angle is not worn away."""
     space, beams, j, i = layer.space, layer.beams, row & layer.space.mask, column & layer.space.mask
     evidence = layer.evidence[j, i]
     if layer.hit_at[j, i] == layer.now:

@@ -1,4 +1,4 @@
-"""The ellipses that the robot is told of: fixed ones, and detections."""
+"""Obstacles that are given as ellipses: fixed ones, and those from an external detector."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from nmpc_ros.core.errors import InputError
 from nmpc_ros.perception.ellipse import MOST_OBSTACLES, Ellipse
 from nmpc_ros.perception.settings import ObstacleSettings
 
-# An obstacle stays in sight a little longer than it took to appear, so that it cannot flicker.
+# Hysteresis on the sensing range, so that an obstacle at its edge does not flicker.
 _KEEP_IN_SIGHT = 1.2
 
 
@@ -44,7 +44,7 @@ class KnownObstacles:
         self._detections.pop(key, None)
 
     def forget_all(self, namespace: str) -> None:
-        """Those in that namespace, or with an empty one every detection."""
+        """Forget the detections in that namespace, or all of them if it is empty."""
         self._detections = {
             k: d for k, d in self._detections.items() if namespace not in ("", d.namespace)
         }

@@ -1,4 +1,4 @@
-"""A map as map_server keeps it: a YAML file that describes a picture."""
+"""Reads a map in map_server's format: a YAML file that describes an image."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def read_map(path: str | Path) -> Occupancy:
 
 
 def copy_map(source: Path, target: Path) -> None:
-    """The picture goes beside `target`, under the same name."""
+    """The image is copied beside `target`, with the same stem."""
     description = _describe(source)
     image = source.parent / description.image
     copy = target.with_suffix(image.suffix)
@@ -59,7 +59,7 @@ def copy_map(source: Path, target: Path) -> None:
 
 
 def _occupancies(description: _Description, white: int) -> Bytes:
-    """For each shade from black to white."""
+    """The occupancy value of each shade from black to white."""
     levels, free, occupied = (
         np.arange(white + 1),
         description.free_thresh,

@@ -1,4 +1,4 @@
-"""The picture of a map_server map, as shades of grey."""
+"""Reads the image of a map_server map as shades of grey."""
 
 from __future__ import annotations
 

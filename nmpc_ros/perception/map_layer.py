@@ -17,7 +17,7 @@ _code_of = kernel(code_of)
 
 class _Drawing(Struct):
     cells: ByteMatrix
-    solid: int  # the least value that is
+    solid: int  # the lowest value that is an obstacle
     resolution: float
     x: float  # of the map's corner, from the window's
     y: float
@@ -27,7 +27,7 @@ class _Drawing(Struct):
 
 
 class MapLayer:
-    """A map only adds obstacles. Where it is free, something may have been put since."""
+    """A map only adds obstacles. Its free space is not trusted, since it may be out of date."""
 
     def __init__(self, grid: Occupancy, solid: int) -> None:
         self._grid, self._window = grid, Window(0, 0, 0)

@@ -1,4 +1,4 @@
-"""An occupancy grid apart from any ROS message."""
+"""An occupancy grid, independent of ROS messages."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Occupancy(NamedTuple):
 
     @classmethod
     def of(cls, cells: ArrayLike, resolution: float, x: float, y: float, yaw: float) -> Occupancy:
-        """Checked, and with its own copy of the cells."""
+        """Validate the arguments and copy the cells."""
         try:
             values = np.asarray(cells)
         except ValueError:
@@ -40,9 +40,9 @@ class Occupancy(NamedTuple):
 
 
 def code_of(across: float, up: float) -> int:
-    """Our own grid's value for a cell whose surface lies at these shares of its width and height.
+    """Encode where in a cell the surface lies (0 to 1 on each axis) as an occupied value.
 
-    A doorway is then measured to a sixth of a cell. Plain arithmetic, for numba.
+    A doorway is then measured to a sixth of a cell. This is plain arithmetic, for numba.
     """
     return OCCUPIED + min(max(int(6.0 * across), 0), 5) + 6 * min(max(int(6.0 * up), 0), 5)
 

@@ -1,6 +1,6 @@
-"""Ellipses that cover the grid's obstacles, for those who read the `obstacles` topic.
+"""Fits ellipses to the grid's obstacles, for subscribers to the `obstacles` topic.
 
-A small thing is one ellipse. Any other is cut into nearly straight pieces, each with a thin
+A small object is one ellipse. Any other is cut into nearly straight pieces, each with a thin
 ellipse, so that corners and doorways keep their shape.
 """
 

@@ -1,4 +1,4 @@
-"""Where the robot has lately been, so that a beam can be placed at its own time."""
+"""The robot's recent poses, so that each beam can be transformed at its own time."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from typing import NamedTuple
 from nmpc_ros.robots.odometry import Odometry, wrapped
 
 _KEPT = 2.0  # s
-_SMOOTHING = 0.1  # s. Noise on the yaw would smear far walls, so the twist is trusted for so long,
-_MOST_SMOOTHING = 0.03  # but by no more than so many m or rad
-_JUMP = 0.3  # m or rad off the expected pose, beside what acceleration explains
+_SMOOTHING = 0.1  # s; the twist smooths the pose, since yaw noise would smear far walls
+_MOST_SMOOTHING = 0.03  # m or rad by which smoothing may move a pose
+_JUMP = 0.3  # m or rad off the expected pose, beyond what acceleration explains
 _HARDEST = 10.0  # m/s² or rad/s²
 _FASTEST = 30.0  # m/s or rad/s; a corrupt twist must not fling the obstacles about
 _JUMP_COUNT = 3
@@ -21,7 +21,7 @@ _JUMP_COUNT = 3
 class _Sample(NamedTuple):
     stamp: float
     place: complex
-    yaw: float  # runs on past ±π
+    yaw: float  # unwrapped
     velocity: complex
     yaw_rate: float
 
@@ -30,7 +30,7 @@ class PoseHistory:
     def __init__(self) -> None:
         self._samples: deque[_Sample] = deque()
         self._outliers: list[_Sample] = []
-        self.driven = self.turned = 0.0  # in all, in m and rad
+        self.driven = self.turned = 0.0  # totals, in m and rad
 
     @property
     def stamp(self) -> float:
@@ -42,7 +42,7 @@ class PoseHistory:
         return None if place is None else (place.real, place.imag)
 
     def add(self, odometry: Odometry) -> bool:
-        """Returns whether the pose has jumped. One stray pose is left out."""
+        """Returns whether the pose has jumped. A single outlier is ignored."""
         if odometry.stamp <= self.stamp:
             return False
         stamp, x, y, yaw, *twist = odometry[:7]
@@ -69,7 +69,7 @@ class PoseHistory:
         return False
 
     def pose_at(self, time: float) -> tuple[complex, float]:
-        """A cubic between two moments, and straight on beyond the first and the last."""
+        """Cubic interpolation between samples, and linear extrapolation beyond them."""
         after = None
         for before in reversed(self._samples):
             if before.stamp <= time:
@@ -90,7 +90,7 @@ class PoseHistory:
 
 
 def _smoothed(old: _Sample, new: _Sample) -> _Sample | None:
-    """The new moment with less noise, or None if it cannot follow from the old one."""
+    """The new sample, smoothed; or None if it is too far from the old one's prediction."""
     span = new.stamp - old.stamp
     shift = new.place - old.place - span * (old.velocity + new.velocity) / 2
     yaw = old.yaw + span * (old.yaw_rate + new.yaw_rate) / 2

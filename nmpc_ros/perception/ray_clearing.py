@@ -1,4 +1,7 @@
-"""The space between neighbouring beams is free, until the robot has driven too far to trust it."""
+"""Ray clearing: the sector between two neighbouring beams is free space.
+
+Free space becomes unseen again once the robot has driven `fade_distance` without seeing it.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +14,10 @@ from nmpc_ros.perception.beams import Beams
 from nmpc_ros.perception.grid_layers import SOLID, Layer, Space, size_unless_blank
 from nmpc_ros.perception.occupancy import FREE, UNSEEN
 
-_FREE, _CLEAR = 1, 2  # how far a beam has passed a cell
-_WIDEST = 0.7  # rad, of a wedge
-_BUNDLE = 8  # wedges that are passed as one, as far as the shortest goes
-_FADING = 16  # scans, in which each row is looked over once for what has faded
+_FREE, _CLEAR = 1, 2  # a beam passed the cell, or passed well beyond it
+_WIDEST = 0.7  # rad, of a sector
+_BUNDLE = 8  # sectors that are cleared as one, up to their shortest range
+_FADING = 16  # each row is checked for fading once in this many scans
 
 
 @kernel
@@ -28,7 +31,7 @@ def clear_rays(layer: Layer) -> None:
 
 @kernel
 def _pass_bundle(layer: Layer, first: int, last: int) -> None:
-    """Near the sensor many wedges share each cell."""
+    """Near the sensor many sectors share each cell, so clear that part only once."""
     beams, shared = layer.beams, layer.beams.ranges[last]
     for i in range(first, last):
         shared = min(shared, beams.ranges[i]) if beams.is_joined[i] else 0.0
@@ -45,8 +48,8 @@ def _pass_bundle(layer: Layer, first: int, last: int) -> None:
 
 @kernel
 def _pass_sector(layer: Layer, beam: int, after: int, done: float, reach: float) -> None:
-    """The cells whose centres lie between these two beams, a line at a time along the axis that
-    they follow more nearly. Those that are clear as far as `done` have been dealt with."""
+    """Flag the cells whose centres lie between these two beams, a line at a time along the beams'
+    major axis. Cells nearer than `done` have been flagged already."""
     space, beams = layer.space, layer.beams
     passed, size = space.passed, space.size
     is_steep = abs(beams.sin[beam]) > math.sqrt(0.5)
@@ -91,7 +94,7 @@ def _free_passed(layer: Layer) -> None:
                 free_at, clear_at = space.free_at[j, i:], space.clear_at[j, i:]
                 ground = space.ground[j, i:]
                 for k in range(8):
-                    # As choices and not branches, for vector registers.
+                    # Selects instead of branches, so that it vectorises.
                     is_clear = (passed[k] == _CLEAR) & (evidence[k] < SOLID)
                     free_at[k] = driven if passed[k] else free_at[k]
                     ground[k] = FREE if passed[k] else ground[k]

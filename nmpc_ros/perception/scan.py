@@ -1,4 +1,4 @@
-"""What a range sensor showed, in the plane and apart from any ROS message."""
+"""A laser scan or point cloud as beams in the plane, independent of ROS messages."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from nmpc_ros.core.errors import InputError
 
 MOST_RANGES = 20_000
 _LONGEST_SWEEP = 1.0  # s
-_SECTOR = math.radians(0.5)  # a cloud gives one beam for each
-_WIDEST = math.radians(4)  # between two of those, if the space between them counts as seen
-LEVEL = 0.05  # a beam that falls less than this in a metre is taken for a level one
+_SECTOR = math.radians(0.5)  # a cloud is reduced to one beam per sector
+_WIDEST = math.radians(4)  # the widest gap between a cloud's beams that counts as seen
+LEVEL = 0.05  # a beam with a smaller slope counts as level
 
 
 class Mount(NamedTuple):
-    """A sensor on the body."""
+    """A sensor's pose on the robot."""
 
     x: float = 0.0
     y: float = 0.0
@@ -32,7 +32,7 @@ _AT_ORIGIN = Mount()
 
 
 class Scan(NamedTuple):
-    """The beams that say something, by rising angle on the body."""
+    """The valid beams, sorted by their angle in the body frame."""
 
     stamp: float
     place: complex  # of the sensor on the body
@@ -100,7 +100,7 @@ class Scan(NamedTuple):
         return cls(stamp, place, bearings, delays, values, is_hit, widest, 0.0, level, level)
 
     def tilted(self, turn: Array, sensor: Array, heights: tuple[float, float]) -> Scan:
-        """A laser's scan in its own frame, as a cloud on the body: it may see floor or ceiling."""
+        """Convert a tilted laser's scan to a cloud, since it may hit the floor or the ceiling."""
         ends = self.ranges * np.array([np.cos(self.angles), np.sin(self.angles)])
         points = (turn[:, :2] @ ends).T + sensor
         return self.of_cloud((self.stamp + self.end) / 2, points, sensor, heights, self.is_hit)

@@ -1,4 +1,4 @@
-"""What the sensors and maps have shown: the grid, and the movers on it."""
+"""Combines scans, clouds and maps into one grid and a set of tracked obstacles."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class SensorFusion:
         self._maps[source], self._shown = MapLayer(grid, solid), None
 
     def catch_up(self, history: PoseHistory, settings: ObstacleSettings) -> None:
-        """Follow the robot, and take in the scans that its odometry now reaches."""
+        """Recentre the grid, and process the scans that odometry now covers."""
         grid = self._grid
         if history.position is not None and grid.roll_to(*history.position):
             self._shown = None
@@ -51,7 +51,7 @@ class SensorFusion:
             self._shown = None
 
     def forget(self) -> None:
-        """All but the maps."""
+        """Forget everything but the maps."""
         self._grid.clear()
         self.tracker.clear()
         self._waiting.clear()
@@ -62,7 +62,7 @@ class SensorFusion:
         self._shown = None
 
     def occupancy(self, has_range_sensor: bool) -> Occupancy:
-        """The same object for as long as nothing has changed."""
+        """The fused grid. It is the same object for as long as nothing has changed."""
         if self._shown is None:
             self._shown = grid = self.seen_since(-np.inf)
             if not has_range_sensor:
@@ -72,6 +72,6 @@ class SensorFusion:
         return self._shown
 
     def seen_since(self, time: float) -> Occupancy:
-        """With no maps, and only the obstacles that have been in view since then."""
+        """The grid without maps, and with only the obstacles that were hit since `time`."""
         window, cell = self._grid.window, self._grid.space.cell
         return Occupancy(self._grid.cells(time), cell, window.left * cell, window.bottom * cell)

@@ -129,7 +129,7 @@ class ObstacleSettings:
 
     @property
     def sensors(self) -> dict[str, tuple[float, ...]]:
-        """The six numbers of each frame in `sensor_frame`."""
+        """The x, y, z, roll, pitch and yaw of each frame in `sensor_frame`."""
         flat, full = self.sensor_pose, self.sensor_pose_3d
         poses = [(*flat[i : i + 2], 0.0, 0.0, 0.0, flat[i + 2]) for i in range(0, len(flat), 3)]
         poses += [full[i : i + 6] for i in range(0, len(full), 6)]
@@ -142,5 +142,5 @@ class ObstacleSettings:
 
 
 def resolution_for(body: Body) -> float:
-    """Five to twenty-four cells across the body."""
+    """A cell size that gives about 5 to 24 cells across the body."""
     return 0.025 if body.half_width < 0.12 else 0.05 if body.half_width < 0.6 else 0.1

@@ -1,4 +1,4 @@
-"""The things that move: a Kalman filter with constant velocity for each."""
+"""Tracks moving obstacles, with a constant-velocity Kalman filter for each."""
 
 from __future__ import annotations
 
@@ -20,19 +20,19 @@ from nmpc_ros.perception.pose_history import PoseHistory
 _MEASUREMENT_NOISE = 0.03  # m, of a centre that is measured
 _PROCESS_NOISE = 0.5  # m²/s³, of the velocity
 _FIRST_SPEED = 1.5  # m/s, as a standard deviation
-_GATE = 0.3  # m from where it was expected, beside the filter's own doubt
+_GATE = 0.3  # m from the prediction, in addition to the filter's uncertainty
 _SLOWEST = 0.2  # m/s
-_MIN_TRAVEL, _TRAVEL_TIME = 0.15, 1.0  # m that it must have gone, within so many s
-_DRIFT = 0.04  # the share of the robot's own motion that odometry may put on what stands still
-_MAY_RESUME = 2.0  # s
-_UNCONFIRMED_FOR = 1.5  # s, at the most
-_COASTING, _TENTATIVE = 1.5, 0.35  # s for which a mover, or anything else, is kept unseen
+_MIN_TRAVEL, _TRAVEL_TIME = 0.15, 1.0  # a track counts as moving after so many m within so many s
+_DRIFT = 0.04  # the fraction of the robot's own motion that may be odometry error
+_MAY_RESUME = 2.0  # s for which a track that has stopped is still reported
+_UNCONFIRMED_FOR = 1.5  # s for which a track may have marked the grid before it was confirmed
+_COASTING, _TENTATIVE = 1.5, 0.35  # s for which a moving track, and any other, survives unseen
 
 
 class _Fix(NamedTuple):
     time: float
     centre: complex
-    surface: complex  # a point of it that a beam met
+    surface: complex  # a point on the object that a beam hit
     driven: float
     turned: float
 
@@ -45,7 +45,7 @@ class _Track:
             _MEASUREMENT_NOISE**2,
             0.0,
             _FIRST_SPEED**2,
-        )  # of place, both, and velocity
+        )  # position, cross term, velocity
         self.fixes = deque(
             [_Fix(self.time, self.centre, _surface(detection), history.driven, history.turned)]
         )
@@ -72,7 +72,7 @@ class _Track:
             pp + (_MEASUREMENT_NOISE * (1 if is_whole else 2)) ** 2,
             self.place_at(time),
         )
-        # Far off, it is more likely another part of a group than a leap.
+        # A distant detection is more likely another part of a group, so trust it less.
         total *= max(abs(centre - expected) / (2.5 * math.sqrt(total)), 1.0) ** 2
         self.centre = expected + pp / total * (centre - expected)
         self.velocity += pv / total * (centre - expected)
@@ -97,7 +97,7 @@ class _Track:
         )
 
     def _has_travelled(self, detection: Detection, beams: Beams) -> bool:
-        """Steadily one way, since any of its fixes: it may have stood or been half seen before."""
+        """Whether it has moved steadily in one direction since any of its recent fixes."""
         last, walked, longest = self.fixes[-1], 0.0, 0.0
         for later, fix in pairwise(reversed(self.fixes)):
             step, gone = abs(later.centre - fix.centre), abs(last.centre - fix.centre)
@@ -119,7 +119,7 @@ class Tracker:
         self._tracks.clear()
 
     def at(self, now: float) -> dict[int, Ellipse]:
-        """One that has just stopped is still here, since it may set off again."""
+        """The moving tracks. One that has just stopped is included, since it may set off again."""
         ellipses = {}
         for number, track in self._tracks.items():
             if track.time - track.moved_at < _MAY_RESUME:
@@ -129,7 +129,7 @@ class Tracker:
         return ellipses
 
     def take_beams(self, grid: Grid, source: str, now: float, history: PoseHistory) -> None:
-        """Follow the movers in the grid's beams, and keep their returns out of it."""
+        """Update the tracks from the grid's beams, and keep moving returns out of the grid."""
         self._tracks = tracks = {
             number: track
             for number, track in self._tracks.items()
@@ -158,7 +158,7 @@ class Tracker:
             grid.erase(np.array([(at.real, at.imag, *rest) for at, *rest in traces]), now)
 
     def _match(self, detections: list[Detection]) -> dict[int, _Track]:
-        """The nearest pairs first."""
+        """Associate detections with tracks greedily, nearest pair first."""
         tracks, matches, taken = list(self._tracks.values()), {}, set()
         if not (tracks and detections):
             return {}
@@ -175,7 +175,7 @@ class Tracker:
 
 
 def _has_left(surface: complex, depth: float, detection: Detection, beams: Beams) -> bool:
-    """What is seen of a standing thing may shift, but the thing is still there."""
+    """Whether the object has left this point. The visible part of a static one may shift too."""
     distance, bearing = cmath.polar(surface - complex(detection.x, detection.y))
     bearing = beams.angles[0] + (bearing - beams.angles[0]) % math.tau
     beam = int(beams.angles.searchsorted(bearing)) - 1
@@ -187,7 +187,7 @@ def _has_left(surface: complex, depth: float, detection: Detection, beams: Beams
 
 
 def _radius(detection: Detection) -> float:
-    """Of the circle that fills the same angle."""
+    """The radius of the circle that subtends the same angle."""
     sine = math.sin(min(detection.left - detection.right, 2.0) / 2)
     return min(max(detection.nearest * sine / (1 - sine), 0.02), detection.chord / 2 + _MIN_TRAVEL)
 
@@ -198,7 +198,7 @@ def _surface(detection: Detection) -> complex:
 
 
 def _centre(detection: Detection, radius: float) -> complex:
-    """From the edge that is in view, if the other is hidden."""
+    """The object's centre, measured from the visible edge if the other is hidden."""
     distance = detection.nearest + radius
     bearing, half = (detection.left + detection.right) / 2, math.asin(radius / distance)
     if detection.is_left_hidden != detection.is_right_hidden:

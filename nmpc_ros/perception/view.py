@@ -1,4 +1,4 @@
-"""What the world tells the controller."""
+"""What perception sends to the controller."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from nmpc_ros.perception.occupancy import Occupancy
 
 class View(NamedTuple):
     stamp: float
-    obstacles: Sequence[Obstacle] = ()  # the given ones and the movers
+    obstacles: Sequence[Obstacle] = ()  # the known ones and the moving tracks
     grid: Occupancy | None = None  # the same object for as long as it has not changed
     avoidance: str = "ellipse"  # of the grid's obstacles
-    fault: str = ""  # why none of it is to be trusted, so that the robot must stop
+    fault: str = ""  # why the view cannot be trusted; the robot then stops

@@ -1,4 +1,4 @@
-"""A watchdog for each source, which names it when it fails."""
+"""A watchdog for each sensor or map topic, which names the topic when it fails."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from dataclasses import dataclass
 class _Watch:
     kind: str
     heard: float = -math.inf  # when its last good message arrived
-    stamp: float = -math.inf  # of that
-    refusal: str = ""  # of a later one
+    stamp: float = -math.inf  # that message's stamp
+    refusal: str = ""  # why a later message was rejected
 
 
 class Watchdogs:
@@ -24,7 +24,7 @@ class Watchdogs:
         return any(watch.kind in ("scan", "cloud") for watch in self._watches.values())
 
     def expect(self, source: str, kind: str) -> None:
-        """From now on its silence is a fault."""
+        """From now on, silence from this source is a fault."""
         self._watches.setdefault(source, _Watch(kind))
 
     def is_new(self, source: str, stamp: float) -> bool:
@@ -37,13 +37,13 @@ class Watchdogs:
         self._watches[source].refusal = cause
 
     def rewind(self, lasting: str) -> None:
-        """Only what came from sources of the `lasting` kind still holds."""
+        """After a clock jump, forget every source that is not of the `lasting` kind."""
         for source, watch in self._watches.items():
             if watch.kind != lasting:
                 self._watches[source] = _Watch(watch.kind)
 
     def fault(self, now: float, timeouts: Mapping[str, float]) -> str:
-        """`timeouts` are by kind. With none, one good message lasts until one is refused."""
+        """The first fault, or an empty string. A kind without a timeout never goes stale."""
         for source, watch in self._watches.items():
             age, timeout = now - watch.heard, timeouts.get(watch.kind)
             if watch.refusal and (not timeout or age > timeout):

@@ -1,4 +1,4 @@
-"""The one world that every source writes into. It is the obstacle node without ROS."""
+"""The world model that every source writes into. It is the obstacle node without ROS."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from nmpc_ros.robots.odometry import Odometry
 if TYPE_CHECKING:
     from nmpc_ros.perception.sensor_fusion import SensorFusion
 
-OLDEST = 0.5  # s between a scan and the present, or the odometry that places it
+OLDEST = 0.5  # s allowed between a scan's stamp and the present, or the last odometry
 _LETHAL = 100
 
 
@@ -40,7 +40,7 @@ class World:
         self._fusion: SensorFusion | None = None
 
     def expect(self, source: str, kind: str) -> SensorFusion:
-        """From now on its silence is a fault."""
+        """From now on, silence from this source is a fault."""
         self._watchdogs.expect(source, kind)
         if self._fusion is None:
             from nmpc_ros.perception.sensor_fusion import (
@@ -52,7 +52,7 @@ class World:
 
     @contextmanager
     def reading(self, source: str, kind: str) -> Iterator[None]:
-        """An error in reading its message counts against the source."""
+        """An InputError raised in this context is recorded as the source's fault."""
         self.expect(source, kind)
         try:
             yield
@@ -68,7 +68,7 @@ class World:
             self._fusion.catch_up(self._history, self.settings)
 
     def add_scan(self, source: str, scan: Scan, now: float, kind: str = "scan") -> None:
-        """From a laser or a cloud. One that is no newer than the source's last is ignored."""
+        """Add a laser's or a cloud's scan. It is ignored unless it is the source's newest."""
         fusion, watchdogs = self.expect(source, kind), self._watchdogs
         if abs(now - scan.end) > OLDEST:
             watchdogs.refuse(
@@ -84,17 +84,17 @@ class World:
             fusion.catch_up(self._history, self.settings)
 
     def add_map(self, source: str, grid: Occupancy, arrived: float, kind: str = "map") -> None:
-        """A map may be a keep-out mask. It replaces the source's last."""
+        """Add a map or keep-out mask, which replaces the source's last."""
         self.expect(source, kind).add_map(source, grid, _LETHAL if kind == "costmap" else OCCUPIED)
         self._watchdogs.hear(source, arrived, arrived)
 
     def clear(self, centre: tuple[float, float], reach: float, *, is_outside: bool = False) -> None:
-        """Forget what sensors have shown to stand in a square, until they show it again."""
+        """Clear the sensed obstacles inside, or outside, a square until they are seen again."""
         if self._fusion:
             self._fusion.clear(centre, reach, is_outside)
 
     def rewind(self, seconds: float) -> None:
-        """After the clock has jumped back by so much."""
+        """Call this after the clock has jumped back by `seconds`."""
         self._history = PoseHistory()
         self._watchdogs.rewind(lasting="map")
         self.known.rewind(seconds)
@@ -114,7 +114,7 @@ class World:
         return View(now, obstacles, grid, settings.avoidance, fault)
 
     def outlines(self, now: float) -> list[Ellipse]:
-        """Of what stands in the grid and has been in view within `scan_memory`."""
+        """Ellipses around the grid's obstacles that were seen within `scan_memory`."""
         if not (self._fusion and self._history.position):
             return []
         since = now - max(self.settings.scan_memory, self.settings.scan_timeout)

@@ -1,4 +1,4 @@
-"""The ground that a robot covers: some discs of one radius, or a polygon."""
+"""The robot's footprint: some discs of one radius, or a polygon."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
 
 MOST_CORNERS = 64
-_SAMPLE_POINTS = 96  # round a polygon
-_MOST_DISCS = 6  # that cover one
+_SAMPLE_POINTS = 96  # around a polygon
+_MOST_DISCS = 6  # to cover a polygon
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +39,12 @@ class Body:
 
     @cached_property
     def reach(self) -> float:
-        """From the origin to its furthest point: the room that it needs to turn on the spot."""
+        """The circumscribed radius: the room that the robot needs to turn on the spot."""
         return float(np.hypot(*self.points.T).max()) + self.radius
 
     @cached_property
     def half_width(self) -> float:
-        """From the line that the origin drives along to its furthest side."""
+        """The distance from the body's x axis to its furthest side."""
         return float(np.abs(self.points[:, 1]).max()) + self.radius
 
     @property
@@ -53,7 +53,7 @@ class Body:
 
     @cached_property
     def sample_points(self) -> Array:
-        """Points whose least distance to a thing outside, less `radius`, is the body's."""
+        """Points whose least distance to an obstacle, minus `radius`, is the body's distance."""
         return self.outline(_SAMPLE_POINTS)
 
     def outline(self, count: int) -> Array:

@@ -86,7 +86,7 @@ class Tuning:
 
 
 class CartPendulum(HoldingRobot):
-    """As odometry it is its pole, which the cart moves along x and which pitches."""
+    """Its `Odometry` describes the pole, which moves along x with the cart and pitches."""
 
     summary = "a pendulum on a cart that takes a force (Verheijen et al.)"
     default_tuning = Tuning()

@@ -1,4 +1,4 @@
-"""What is controlled: a robot that goes along routes, or a user's system."""
+"""The interface of anything that is controlled: a robot, or a user's system."""
 
 from __future__ import annotations
 
@@ -24,28 +24,26 @@ class Sensing:
     measurement_noise: Array
     process_noise: Array
     most_offset: float = 0.0
-    offset_noise: tuple[float, float] = (0.0, 0.0)  # at first, and its drift
-    steady_range: float = math.inf  # of the offset's input, beyond which less is learnt
-    bounds: tuple[ArrayLike, ArrayLike] = (-math.inf, math.inf)  # that no state can pass
+    offset_noise: tuple[float, float] = (0.0, 0.0)  # the initial uncertainty, and its drift
+    steady_range: float = math.inf  # the offset is learnt more slowly if its input varies more
+    bounds: tuple[ArrayLike, ArrayLike] = (-math.inf, math.inf)  # physical limits on the states
 
 
 class ControlledSystem(ABC):
     default_tuning: Any  # a settings dataclass: its own parameters
-    defaults: Mapping[str, Any] = {}  # where it differs on the controller's parameters
-    variations: Mapping[str, Any]  # and on their rules, or on having them at all
+    defaults: Mapping[str, Any] = {}  # its own defaults for the controller's parameters
+    variations: Mapping[str, Any]  # changes to those parameters' rules; None removes one
     model: Model
-    has_complete_measurements = (
-        True  # each measurement holds all that is measured, so the newest is enough
-    )
+    has_complete_measurements = True  # so only the newest one needs processing
     is_mobile: bool  # whether it goes among obstacles
 
     problem: Problem
     sensing: Sensing
-    rest: Array  # the command that is safe with nothing known
-    angle_states: Sequence[int] = ()  # the states that run on past ±π
-    pose_states: Sequence[int] = ()  # those that a localisation gives, which may jump
-    max_plausible = math.inf  # any other state is never believed beyond this
-    has_spikes = False  # whether a surprise in those is left out at first
+    rest: Array  # the command that is safe when the state is unknown
+    angle_states: Sequence[int] = ()  # the states that are unwrapped angles
+    pose_states: Sequence[int] = ()  # the states that localisation gives, which may jump
+    max_plausible = math.inf  # a larger measurement of any other state is always rejected
+    has_spikes = False  # whether outliers in those other states are rejected at first
     offset_input: int | None = None  # the input that may act as if a constant were added to it
     offsets: Array = np.zeros((1, 1))  # that constant, as the problem assumes it
 
@@ -54,12 +52,12 @@ class ControlledSystem(ABC):
         """Take new weights and limits."""
 
     def starts_run(self, command: Sequence[float]) -> bool:
-        """Whether a simulated world begins to move with it, and a record begins."""
+        """Whether this command starts the simulated world and the run's record."""
         return bool(list(command) != self.rest.tolist())
 
     @abstractmethod
     def unattended(self, truth: Any) -> Array:
-        """What the machine itself should do when commands have stopped coming."""
+        """What the plant itself should do when commands stop arriving."""
 
     @abstractmethod
     def state_of(self, truth: Any, tuning: Any) -> list[float]:

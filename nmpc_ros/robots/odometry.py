@@ -1,4 +1,4 @@
-"""A robot's measured motion, apart from any ROS message."""
+"""A robot's measured motion, independent of ROS messages."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ Triple = tuple[float, float, float]
 
 
 class Odometry(NamedTuple):
-    """The pose is in the world, turned by yaw, pitch and roll; the velocities are in the body."""
+    """The pose is in the world frame, with Z-Y-X Euler angles. Velocities are in the body frame."""
 
     stamp: float
     x: float
@@ -54,7 +54,7 @@ class Joint(NamedTuple):
 def angles_of(x: float, y: float, z: float, w: float) -> Triple:
     """Roll, pitch and yaw, from a quaternion of any length and sign.
 
-    Each message of odometry comes this way, and transforms3d takes several times as long.
+    This runs for every odometry message, and transforms3d takes several times as long.
     """
     tilt = 2 * (w * y - x * z) / (x * x + y * y + z * z + w * w)
     return (

@@ -18,7 +18,7 @@ from nmpc_ros.robots.quadrotor_model import GRAVITY, quadrotor_model
 from nmpc_ros.robots.robot import HoldingRobot, Mobility, Reference, Situation
 
 _WEIGHT = {"within": (0, 1e4)}
-_BLIND_THRUST = 0.98 * GRAVITY  # with nothing known, it sinks slowly rather than climb away
+_BLIND_THRUST = 0.98 * GRAVITY  # with no state estimate, it sinks slowly rather than climb away
 _LANDING = 0.3  # m/s
 # The safe action's gains in 1/s, and its greatest tilt.
 _SLOWING, _LEVELLING, _CLIMBING, _LEAN = 1.5, 5.0, 4.0, 0.35

@@ -1,4 +1,4 @@
-"""A system's measured states, apart from any ROS message, and which topic may give which."""
+"""A user system's measured states, and which topic may give which of them."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ BODY_RATES = "roll_rate", "pitch_rate", "yaw_rate"
 
 class Reading(NamedTuple):
     stamp: float
-    values: Array  # one for each state; NaN where it says nothing
+    values: Array  # one for each state; NaN if it was not measured
     topic: str = "state"
 
 
@@ -27,12 +27,12 @@ class Wiring(NamedTuple):
 
 
 def quaternion_in(names: Sequence[str]) -> list[int]:
-    """Where x, y, z and w are among the states; nothing unless all four are."""
+    """The indices of qx, qy, qz and qw among the states; empty unless all four exist."""
     return [names.index(name) for name in QUATERNION] if set(QUATERNION) <= set(names) else []
 
 
 def wiring_of(names: Sequence[str], state_topics: str, measured: str) -> Wiring:
-    """From the two parameters. With none named, all that the topics can give is measured."""
+    """Parse the two parameters. An empty `measured` means all that the topics can give."""
     topics = _words("state_topics", state_topics, "topic", STATE_TOPICS)
     if not topics:
         raise InputError(f"state_topics needs one or more of {', '.join(STATE_TOPICS)}")

@@ -21,7 +21,7 @@ _MAX_PLAUSIBLE = 30.0  # m/s or rad/s
 
 
 class Reference(NamedTuple):
-    """Where the robot should be at each stage."""
+    """The reference: the pose and speed that the optimiser tracks at each stage."""
 
     points: Array
     headings: Array  # of the body, which points backwards along the path in reverse
@@ -31,7 +31,7 @@ class Reference(NamedTuple):
     cruise: float  # the speed away from the goal; negative in reverse
     heights: Array | float = 0.0
     facing: float = 0.0  # the yaw of a robot that flies, for which `headings` are the path's
-    may_creep: bool = True  # a little against the way's direction, where that is seen to be free
+    may_creep: bool = True  # whether it may move a little against the path's direction
 
 
 class Situation(NamedTuple):
@@ -44,7 +44,7 @@ class Situation(NamedTuple):
 
 
 class Mobility(NamedTuple):
-    """How the robot can move, as far as choosing a way depends on it."""
+    """The robot's motion limits, as far as planning depends on them."""
 
     slowest: float  # above zero, only the supervisor can stop it
     fastest: float
@@ -58,17 +58,17 @@ class Mobility(NamedTuple):
 
     @property
     def slowing(self) -> float:
-        """That a reference may ask for: within both the plan's limit and the brakes', with room."""
+        """The deceleration that a reference may use, with a reserve below both limits."""
         return 0.8 * min(self.acceleration, self.braking)
 
 
 class Robot(ControlledSystem):
-    """A robot's ways in and out; and once `build` has run, its problem, less the obstacles."""
+    """A robot's measurements and commands. `build` adds its problem, without the obstacles."""
 
     summary: str
     input_units: tuple[str, ...]
     joints: Mapping[str, Joint] = {}  # with these it is measured on joint_states instead of odom
-    angles: tuple[str, ...] = ("yaw",)  # the states that run on past ±π
+    angles: tuple[str, ...] = ("yaw",)  # the states that are unwrapped angles
     is_mobile = has_spikes = True
 
     mobility: Mobility
@@ -79,7 +79,7 @@ class Robot(ControlledSystem):
         self.position = [names.index(name) for name in "xy" if name in names]
         self.angle_states = [names.index(name) for name in self.angles]
         self.pose = np.array([*self.position, *self.angle_states])
-        # Encoders do not jump as a localisation does: what surprises there is a real knock.
+        # Encoders do not jump as localisation does, so an outlier there is a real disturbance.
         if not self.joints:
             self.pose_states = [i for i, name in enumerate(names) if name in ("x", "y", "z", "yaw")]
             self.max_plausible = _MAX_PLAUSIBLE
@@ -138,7 +138,7 @@ class Robot(ControlledSystem):
 
 
 class GroundRobot(Robot):
-    """It follows a route to its end, and stands there with no command."""
+    """A robot that follows a path to its end, and stays there without control."""
 
     variations: Mapping[str, Any] = dict.fromkeys(("schedule", "step_within", "control_rate"))
 
@@ -147,7 +147,8 @@ class GroundRobot(Robot):
         """Forward speed, sideways speed and yaw rate."""
 
     def front_wheel_angle(self, steering: float) -> float:
-        """What a car of the same wheelbase that steers only its front axle needs for that bend."""
+        """The steering angle that gives a front-steered car of this wheelbase the same
+        curvature."""
         return steering
 
     def braking(self, inputs: Array) -> Array:
@@ -161,10 +162,10 @@ class GroundRobot(Robot):
 
 
 class HoldingRobot(Robot):
-    """It stays at a goal only for as long as it is controlled."""
+    """A robot that stays at its goal only while it is controlled."""
 
     tracked: tuple[str, ...]  # the states to watch in a report
 
     @abstractmethod
     def residual_motion(self, state: Array) -> float:
-        """How far it is from being still, where 1 is still enough."""
+        """How much it is still moving, scaled so that 1 or less counts as still."""

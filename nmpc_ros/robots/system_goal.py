@@ -1,4 +1,4 @@
-"""How far a system is from what its problem asks of its states."""
+"""The distance of a user's system from the references of its problem."""
 
 from __future__ import annotations
 
@@ -78,7 +78,8 @@ class SystemGoal:
         return np.array([target.numbers[-1] for target in self.targets])
 
     def distance(self, state: ArrayLike, targets: ArrayLike) -> float:
-        """In the units of the heaviest row, over those that the known states decide; or NaN."""
+        """The weighted distance, in the heaviest row's units. Rows with unknown states are left
+        out, and it is NaN if none remains."""
         squares = (self._shares * self._errors(state, targets) ** 2)[self._shares > 0]
         return math.nan if np.isnan(squares).all() else math.sqrt(np.nansum(squares))
 

@@ -51,7 +51,7 @@ class Measuring:
 
 
 def aimed(term: Term) -> str:
-    """The term's number that a trajectory may move; or nothing."""
+    """The field of this term that a trajectory may change, or an empty string."""
     return "reference" if isinstance(term, LeastSquares) else "value" * isinstance(term, Parameter)
 
 

@@ -1,4 +1,4 @@
-"""A user's plain `Problem`, as a machine to control."""
+"""A user's plain `Problem`, as a controlled system."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from nmpc_ros.robots.reading import Reading, quaternion_in, wiring_of
 from nmpc_ros.robots.system_goal import SystemGoal
 from nmpc_ros.robots.system_tuning import LARGE, controller_tuning
 
-# Their parameters, such as `simulator.delay`, could not be told from a term's.
+# A term with one of these names would clash with parameters such as `simulator.delay`.
 _RESERVED = "nmpc_controller", "obstacle_node", "simulator", "recorder", "estimator"
 _OF_ROBOTS = (
     *("goal", "waypoints", "schedule", "step_within", "heading_tolerance", "stall_time"),
@@ -99,13 +99,14 @@ class UserSystem(ControlledSystem):
             self.sensing = Sensing(measured, sigma, process_noise, bounds=bounds)
 
     def assign(self, name: str, value: Any) -> None:
-        """To every stage. The default stands for the problem's own numbers, stage by stage."""
+        """Set a term's field at every stage. The default restores the problem's per-stage
+        values."""
         numbers, stated = self._stages[name]
         numbers[:] = stated if value == self._stated[name] else value
 
     @property
     def parameter_values(self) -> Array:
-        """At the first stage."""
+        """The parameters' values at the first stage."""
         return np.concatenate([[], *(p.value[0] for p in self.problem.parameters)])
 
     def within_limits(self, command: Array) -> Array:
@@ -113,14 +114,14 @@ class UserSystem(ControlledSystem):
         return result
 
     def safe_action(self, state: Array | None) -> Array | None:
-        """None where it needs a state that is not known, or is no number there."""
+        """None if the action needs an unknown state, or is not finite."""
         if state is None and self._is_feedback:
             return None
         action = self._safe_action(0.0 if state is None else state, self.parameter_values)
         return self.within_limits(action) if np.isfinite(action).all() else None
 
     def starts_run(self, command: Sequence[float]) -> bool:
-        """Its controller is silent until it knows the state."""
+        """Any command does, since its controller is silent until it knows the state."""
         return True
 
     def unattended(self, truth: Reading) -> Array:

@@ -103,10 +103,10 @@ class Wheeled(GroundRobot):
 
     @abstractmethod
     def describe(self, tuning: Any) -> WheeledBase:
-        """Always with the same model. Its other symbols are the tuning's numbers of those names."""
+        """The model must not depend on `tuning`. Its free symbols take tuning values by name."""
 
     def least_inputs(self, tuning: Any) -> list[float]:
-        """The motors ignore less."""
+        """The deadband of each input."""
         return [0.0] * len(self.rest)
 
     def build(self, horizon: int, step: float, integrator: Integrator) -> None:
@@ -226,14 +226,14 @@ class Wheeled(GroundRobot):
         return np.column_stack(np.broadcast_arrays(*self._base.inputs_for(*(sign * rows.T))))
 
     def brake(self, last_command: Array, planned: Array | None, state: Array | None) -> Array:
-        """Along the same arc: what moves the base shrinks in proportion, and steering stays."""
+        """Brake along the same arc: the speeds shrink in proportion, and the steering stays."""
         share = (1 - self._braking / np.maximum(np.abs(last_command), 1e-9))[self._moves].max()
         return (
             self.rest if share < 1e-6 else np.where(self._moves, share * last_command, last_command)
         )
 
     def braking(self, inputs: Array) -> Array:
-        """Over the same ground as the plan, in slow motion."""
+        """Brake along the plan's own path, by slowing its time down."""
         steps_to_rest = np.maximum.reduce(np.abs(inputs) * self._steps_per_unit, 1).tolist()
         left, share, time, stages, shares = steps_to_rest[0], 1.0, 0.0, [], []
         while left > 1 + 1e-6:

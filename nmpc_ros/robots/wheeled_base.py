@@ -1,4 +1,4 @@
-"""The description of a wheeled base: all that a user's own robot file has to give."""
+"""The description of a wheeled base, which is all that a user's own robot file has to give."""
 
 from __future__ import annotations
 

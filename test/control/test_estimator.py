@@ -56,7 +56,7 @@ def test_the_prediction_replays_the_commands_in_flight():
     assert (rms(prediction - truth) < [0.003, 0.012, 0.01, 0.015, 0.015]).all()
 
 
-def test_yaw_runs_on_through_several_laps():
+def test_yaw_stays_unwrapped_through_several_laps():
     truth, estimate, _ = drive(lambda t: 0.12, 0.0, 20)
     assert truth[-1, 1] > 3 + 4 * np.pi
     assert np.abs(estimate - truth)[:, 1].max() < 0.06
@@ -85,7 +85,7 @@ def test_odometry_that_makes_no_sense_goes_stale():
     assert fed(*np.random.default_rng(0).uniform(5, 500, 20)).stamp == 19 / 50
 
 
-def test_a_jump_that_persists_is_believed():
+def test_a_jump_that_persists_is_accepted():
     ekf = fed(*[5] * 6)
     assert (ekf.state[3], ekf.jumps) == (5, 1)
 

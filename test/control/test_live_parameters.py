@@ -13,7 +13,7 @@ from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.perception.settings import ObstacleSettings
 from nmpc_ros.robots.registry import ROBOTS
 
-# A run in which everything has its say: noise, a tight swerve, a gap in the data and an arrival.
+# A run in which every parameter matters: noise, a swerve, a gap in the data and an arrival.
 RUN = {
     "goal": [4.5, 0.3, 1],
     "start": [0, 0, 0.3],
@@ -80,10 +80,10 @@ OWN = {
     "quadrotor": {"limits.thrust": (10.2, {}), "limits.tilt": (0.05, {}), "step_within": (0, {})},
     "cart_pendulum": {"limits.travel": (2, {}), "schedule": ([1, 0], {})},
 }
-# These need messages that the simulator does not send: test/nodes and test/pilot move them.
+# These need messages that the simulator does not send: test/ros and test/control/pilot vary them.
 ELSEWHERE = {"sensor_frame", "sensor_pose", "scan_zero_is_free", "costmap_timeout"}
 ELSEWHERE |= {"sensor_pose_3d", "min_height", "max_height"}
-ELSEWHERE |= {f"flight_recorder.{name}" for name in ("seconds", "folder", "disk")}  # test/flight
+ELSEWHERE |= {f"flight_recorder.{name}" for name in ("seconds", "folder", "disk")}  # test/io
 
 
 def live(settings):

@@ -1,4 +1,4 @@
-"""A yard to try a Pilot in. Its machine, lasers and contacts share no code with the package."""
+"""A test world for a Pilot. Its plant, lasers and collisions share no code with the package."""
 
 import math
 from collections import deque
@@ -65,7 +65,7 @@ class Laser:
     mount: tuple = (0.0, 0.0, 0.0)
     upside_down: bool = False
     sweeps: bool = False
-    nothing: float = math.inf  # its word for no return
+    nothing: float = math.inf  # its range for no return
     noise: float = 0.008
     specks: int = 0
     dies_at: float = math.inf
@@ -145,7 +145,7 @@ def drive(
     pilot, vehicle, seconds, goal=None, yard=None, lasers=(), *, start=(0j, 0.0), each=None, seed=0
 ):
     """To `goal`: a point or a path, or a pair of that and yaws. `each(now, place, yaw)` runs before
-    every cycle. It ends at the first contact, or when the route has ended."""
+    every cycle. It ends at the first contact, or when the path has ended."""
     yard, random, (outline, radius) = yard or Yard(), np.random.default_rng(seed), vehicle.outline()
     true, believed, motion, log = list(start), list(start), np.zeros(3), []
     orders = deque([np.zeros(3)] * (round(vehicle.delay / TICK) + 1))

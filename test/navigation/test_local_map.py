@@ -1,4 +1,4 @@
-"""The chart takes only what has changed. It must hold what taking everything would give."""
+"""The local map updates only changed cells. It must match what a full update would give."""
 
 import numpy as np
 import pytest

@@ -80,7 +80,7 @@ def test_a_room_is_free_inside_unseen_behind_its_walls_and_seen_through_its_door
     assert np.abs(marks(grid) - 3).min() == pytest.approx(0.4, abs=0.03)
 
 
-def test_a_sweep_in_a_fast_turn_is_put_straight(monkeypatch):
+def test_a_sweep_in_a_fast_turn_is_deskewed(monkeypatch):
     turning = {"speed": 0.6, "yaw_rate": 2.0, "sweeps": True}
     assert worst_mark(last_grid(Yard(ROOM), 1, **turning), Yard(ROOM)) < 0.045
     monkeypatch.setattr(Scan, "end", property(lambda scan: scan.stamp))
@@ -190,7 +190,7 @@ def test_a_walker_keeps_its_id_and_gets_its_velocity_and_leaves_no_trace(velocit
 
 @pytest.mark.parametrize("speed", [0.7, 1.3])
 @pytest.mark.parametrize("heading", [-1.4, -2.0, 1.2])
-def test_someone_who_sets_off_is_known_within_a_step(speed, heading):
+def test_someone_who_sets_off_is_tracked_within_a_step(speed, heading):
     class Later(Yard):
         def ranges(self, time, *sensor):
             return super().ranges(max(time - 1, 0), *sensor)

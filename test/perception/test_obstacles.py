@@ -84,8 +84,8 @@ def test_clearance_sees_what_happens_between_samples():
 
 
 def test_the_second_obstacle_appears_at_8_m_and_does_not_flicker():
-    given, settings = KnownObstacles(count()), load_scenario("summit_two_obstacles").obstacles
-    seen = [list(given.in_sight(0, (x, 0), settings)) for x in (0, 7.95, 8.05, 7.95, 0)]
+    known, settings = KnownObstacles(count()), load_scenario("summit_two_obstacles").obstacles
+    seen = [list(known.in_sight(0, (x, 0), settings)) for x in (0, 7.95, 8.05, 7.95, 0)]
     assert seen == [[], [], [1], [1], []]
 
 

@@ -26,7 +26,7 @@ def assert_arrives(loop, least_clearance=0.0):
 
 
 def wall(x, gap):
-    """Across the way, with a gap at y = 1."""
+    """Across the path, with a gap at y = 1."""
     return [x, 1 + gap / 2 + 15, 0.1, 15, 0, x, 1 - gap / 2 - 15, 0.1, 15, 0]
 
 

@@ -86,7 +86,7 @@ def test_a_goal_inside_a_column_leaves_it_hovering():
 
 
 @pytest.mark.parametrize("fault", ["odometry", "obstacles", "solver"])
-def test_in_doubt_a_heavy_quadrotor_levels_out_and_stays_up(fault, monkeypatch):
+def test_on_a_fault_a_heavy_quadrotor_levels_out_and_stays_up(fault, monkeypatch):
     loop = flight(goal=[30, 0, 0], mass_factor=1.15)
     before = loop.run(until=3).samples[-1].truth
     with monkeypatch.context() as patch:

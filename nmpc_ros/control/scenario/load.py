@@ -17,7 +17,7 @@ from nmpc_ros.perception.settings import ObstacleSettings, resolution_for
 from nmpc_ros.robots.registry import find_system
 from nmpc_ros.robots.user_system import UserSystem
 
-_HORIZONS = 5  # that a slow system's run lasts
+_HORIZONS = 5  # a slow system's run lasts this many horizons
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,10 @@ def load_scenario(
     namespace: str | None = None,
     fallbacks: Mapping[str, object] | None = None,
 ) -> Scenario:
-    """Files win over `fallbacks`, later files over earlier ones, and `overrides` over all.
+    """Files override `fallbacks`, later files override earlier ones, and `overrides` come last.
 
-    An override goes to every node that has the parameter, unless it starts with a node's name.
-    With a `namespace`, sections for other namespaces are passed over.
+    An override goes to every node that has the parameter, unless it starts with a node's name. With
+    a `namespace`, sections for other namespaces are ignored.
     """
     path = _find(name_or_file)
     read = [NodeFile(file, namespace) for file in (path, *files)]

@@ -1,4 +1,4 @@
-"""What a parameter file says to our nodes, beside what it says to others."""
+"""Picks our nodes' parameters out of a file that may configure other nodes too."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from nmpc_ros.core.settings.files import is_for, read_parameter_file
 NODES = ("nmpc_controller", "obstacle_node", "simulator", "recorder")
 # Parameters that rclpy gives every node, which `ros2 param dump` writes out with ours.
 _RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides")
-_NEAR = 0.8  # so alike, a name may be a misspelling
+_NEAR = 0.8  # a name this similar to one of ours may be a misspelling
 _log = logging.getLogger(__name__)
 
 Known = Mapping[str, Mapping[str, Declaration]]  # by node and name
@@ -47,7 +47,8 @@ class Entry:
                 raise unknown("parameter", self.name, names)
             for node in takers:
                 rule, value = known[node][self.name], self.value
-                if rule.kind is bool and value in ("y", "Y", "n", "N"):  # as rcl has them
+                # Rcl reads these as booleans.
+                if rule.kind is bool and value in ("y", "Y", "n", "N"):
                     value = value in ("y", "Y")
                 changes[node][self.name] = rule.convert(self.name, value)
         except InputError as error:
@@ -85,7 +86,7 @@ class NodeFile:
                     )
 
     def check(self, known: Known, is_scenario: bool) -> None:
-        """Refuse what looks like a mistake, and say what is passed over."""
+        """Reject what looks like a mistake, and warn about what is ignored."""
         self._check_node_names(known)
         if self._others and not self.entries:
             where = "" if self._namespace is None else f" in the namespace '/{self._namespace}'"
@@ -98,13 +99,13 @@ class NodeFile:
 
     def _reached_by(self, pattern: str) -> tuple[str, ...]:
         space, _, last = pattern.rpartition("/")
-        # Unlike in rcl, a section with no namespace is for any, or no scenario could be moved.
+        # Unlike in rcl, a section without a namespace matches any, so a scenario runs in any.
         if self._namespace is None or not space:
             return tuple(node for node in NODES if fnmatchcase(node, last))
         return tuple(node for node in NODES if is_for(pattern, f"{self._namespace}/{node}"))
 
     def _check_node_names(self, known: Known) -> None:
-        """`arm_controller` is as like our name as a slip is, so its keys must be ours too."""
+        """Catch a misspelt node name. `arm_controller` is similar too, so the keys must match."""
         named = {pattern.rpartition("/")[2] for pattern, _ in self._sections}
         for pattern, parameters in self._others.items():
             last = pattern.rpartition("/")[2]
@@ -113,7 +114,7 @@ class NodeFile:
                     raise InputError(f"{self._path}: unknown node '{last}'. Did you mean '{node}'?")
 
     def _check_shared_keys(self, known: Known) -> None:
-        """A near miss is refused, unless the file shows that it serves other nodes too."""
+        """Reject a key that is nearly one of ours, unless the file also serves other nodes."""
         names = dict.fromkeys(name for node in NODES for name in known[node])
         foreign = dict.fromkeys(entry.name for entry in self.entries if entry.is_foreign(known))
         near = [name for name in foreign if get_close_matches(name, names, cutoff=_NEAR)]
@@ -128,7 +129,7 @@ class NodeFile:
 
 
 def located(name: str, value: object, folder: Path) -> object:
-    """A map, or a user's robot file, is found from the file that names it."""
+    """Resolve the path of a map or robot file relative to the file that names it."""
     if not (value and isinstance(value, str | Path)):
         return value
     is_file = name == "map" or (name == "robot" and ".py" in str(value))

@@ -23,7 +23,7 @@ _NOISE = {"within": (0, 10)}
 
 
 class Walker(NamedTuple):
-    """A disc that goes to and fro between two points, and does not see the robot."""
+    """A simulated person: a disc that moves back and forth between two points."""
 
     x: float
     y: float
@@ -33,7 +33,7 @@ class Walker(NamedTuple):
     radius: float
 
     def place(self, seconds: Any) -> Any:
-        """As x + iy, at a time since the start or at an array of them."""
+        """The position as x + iy, at one time since the start or at an array of times."""
         start, end = complex(self.x, self.y), complex(self.to_x, self.to_y)
         legs = seconds * (self.speed / abs(end - start) if end != start else 0.0)
         return end + (start - end) * abs(legs % 2 - 1)
@@ -65,7 +65,7 @@ class Laser:
 
     @property
     def angles(self) -> tuple[float, float]:
-        """The first, and the increment."""
+        """The first beam's angle, and the increment."""
         return -self.field / 2, self.field / self.beams
 
 
@@ -198,7 +198,7 @@ def simulator_defaults(given: Mapping[str, object]) -> SimulatorSettings:
 
 
 def _of_system(robot: str, system: UserSystem) -> SystemSimulatorSettings:
-    """Its plant has the model's named parameters for itself, so that they can differ."""
+    """The plant gets its own copy of the model's named parameters, so that they can differ."""
     problem, model = system.problem, system.model
     noise = {
         "states": per_state(model.state_names, 0.0, "Standard deviation of each state's noise")

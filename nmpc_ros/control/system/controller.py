@@ -1,4 +1,4 @@
-"""The cycle of a system, which follows the references of its own problem."""
+"""The control cycle of a user's system, which follows the references of its own problem."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from nmpc_ros.navigation.references import References
 from nmpc_ros.robots.reading import Reading
 from nmpc_ros.robots.user_system import UserSystem
 
-_JITTER = 0.1  # of a period; a cycle further off its time takes its trajectory again
+_JITTER = 0.1  # of a period; a cycle further off its time resamples the reference trajectory
 
 
 class SystemOptimiser(BaseOptimiser):
@@ -43,6 +43,8 @@ class SystemOptimiser(BaseOptimiser):
 
 
 class SystemSupervisor(Supervisor):
+    """Keeps commands within the input limits, and applies the user's safe action."""
+
     def __init__(self, system: UserSystem, settings: ControllerSettings) -> None:
         self._system = system
         super().__init__(system, settings, max(GRACE, 1.5 * settings.period))
@@ -52,7 +54,7 @@ class SystemSupervisor(Supervisor):
         self._last_safe: Array | None = None
 
     def safe_action(self, state: Array | None) -> Array | None:
-        """Where it needs a state that is not known, the last one stays. At first there is none."""
+        """If the action needs an unknown state, its last value is held. At first that is None."""
         if (action := self._system.safe_action(state)) is not None:
             self._last_safe = action
         return None if self._last_safe is None else self._system.within_limits(self._last_safe)
@@ -63,7 +65,7 @@ class SystemSupervisor(Supervisor):
         return Command(action, action)
 
     def _check(self, plan: Plan) -> Command:
-        self.safe_action(plan.states[0])  # for when the state is lost at once
+        self.safe_action(plan.states[0])  # remembered in case the state is lost in the next cycle
         # The QP meets its bounds to a tolerance; an actuator gets them exactly.
         command = self._system.within_limits(plan.inputs[0])
         return Command(command, command)
@@ -107,7 +109,7 @@ class SystemController(Cycle):
         self.listener(("measurement", measurement))
         self._fusion.take(measurement, self.settings.odometry_timeout)
         if self.is_silent and self._estimator.stamp > -math.inf:
-            # Nothing was sent so far, so the system is taken to have been left safe.
+            # Nothing has been sent yet, so assume that the safe action has been acting.
             self._last_command, _ = self._supervisor.brake(
                 measurement.stamp, self._last_command, self._estimator.state
             )

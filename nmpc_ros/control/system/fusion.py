@@ -1,4 +1,4 @@
-"""Readings of some states each, from topics with their own delays, into one estimator."""
+"""Feeds one estimator from topics that each give some of the states, with different delays."""
 
 from __future__ import annotations
 
@@ -32,16 +32,16 @@ class Fusion(Checkpointed):
         self._latest = self._system.problem.initial_state.copy()
         self._stamps = np.full(len(self._latest), -math.inf)
         self._topics = np.full(len(self._latest), "", object)
-        # How far the model alone has moved the state, by each stamp.
+        # The state's cumulative change under the model alone, at each stamp.
         self._motion: deque[tuple[float, Array]] = deque(maxlen=_MOST_REMEMBERED)
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
-        """After the estimator."""
+        """Restore the estimator first."""
         super().restore(checkpoint)
         self._motion.append((self._estimator.stamp, np.zeros(len(self._latest))))
 
     def take(self, reading: Reading, timeout: float) -> None:
-        """Of each state, what is no newer than the last is ignored."""
+        """A state's value is ignored unless it is newer than that state's last."""
         estimator, stamp = self._estimator, reading.stamp
         is_new = ~np.isnan(reading.values) & (stamp > self._stamps)
         if not is_new.any():
@@ -65,7 +65,7 @@ class Fusion(Checkpointed):
             estimator.state[quaternion] /= np.linalg.norm(estimator.state[quaternion]) or 1.0
 
     def fault(self, now: float, timeout: float) -> str:
-        """Why some measured state is not known; or nothing."""
+        """Why a measured state is missing or too old, or an empty string."""
         stamps, system = self._stamps[self._measured], self._system
         if np.isinf(stamps).all():
             return staleness(" or ".join(system.wiring.topics), math.inf, timeout)
@@ -80,7 +80,7 @@ class Fusion(Checkpointed):
         return f"{fault}, for {system.model.state_names[oldest]}" if is_alone else fault
 
     def _continued(self, values: Array, topic: str) -> Array:
-        """Of the ways to write the same attitude, the nearest to the last."""
+        """Unwrap angles and choose the quaternion's sign, so that the attitude is continuous."""
         if quaternion := self._system.quaternion:
             turn = values[quaternion]
             sign = -1.0 if turn @ self._latest[quaternion] < 0 else 1.0
@@ -91,7 +91,7 @@ class Fusion(Checkpointed):
         return values
 
     def _moved_by(self, stamp: float) -> Array:
-        """A reading from before the estimate is brought up to it by the model's motion since."""
+        """The model's cumulative motion at `stamp`, used to bring a late reading up to date."""
         later, after = self._motion[-1]
         for earlier, before in reversed(self._motion):
             if earlier <= stamp:

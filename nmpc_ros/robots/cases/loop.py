@@ -1,4 +1,4 @@
-"""How a paper closes the loop round its case."""
+"""The closed-loop experiment that a paper runs on its case."""
 
 from __future__ import annotations
 

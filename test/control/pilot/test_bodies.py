@@ -16,12 +16,12 @@ def corridor(width, start=-7, end=2.5):
 
 
 @pytest.mark.parametrize("vehicle", [car(), ROUND, Vehicle("omni")], ids=lambda m: m.robot)
-def test_a_slow_robot_is_no_stalled_one(vehicle):
+def test_a_slow_robot_is_not_stalled(vehicle):
     trip = drive(vehicle.pilot(limits__speed=0.03), vehicle, 30, 0.7 + 0.03j)
     assert (trip.has_arrived, "stalled" in trip.states) == (True, False)
 
 
-def test_a_robot_that_turns_slowly_is_no_stalled_one():
+def test_a_robot_that_turns_slowly_is_not_stalled():
     trip = drive(ROUND.pilot(limits__yaw_rate=0.2), ROUND, 60, (-1 + 0.2j, 0.5))
     assert (trip.has_arrived, "stalled" in trip.states) == (True, False)
 
@@ -82,7 +82,7 @@ def test_nav2s_spelling_of_a_footprint_is_the_same_polygon():
         ({"limits.min_speed": 0.5}, "limits.reverse .* must not be below limits.min_speed"),
     ],
 )
-def test_a_body_that_cannot_be_is_refused(changes, cause):
+def test_an_invalid_footprint_is_refused(changes, cause):
     with pytest.raises(InputError, match=cause):
         Pilot("robot", {"robot": "diff_drive", **changes})
 

@@ -1,4 +1,4 @@
-"""Routes as planners and localisation give them, and every way to get nowhere."""
+"""Global paths as planners and localisation give them, and the kinds of stall."""
 
 import math
 
@@ -56,7 +56,7 @@ def test_a_goal_that_jitters_does_not_restart_a_cars_manoeuvre():
     assert trip.length == pytest.approx(steady.length, abs=0.3)
 
 
-def test_a_path_to_the_same_goal_replaces_the_way_to_it():
+def test_a_path_to_the_same_goal_replaces_the_local_path():
     pilot, detour = ROUND.pilot(), rows([1, 2 + 2j, 5])
     trip = drive(pilot, ROUND, 15, 5, each=lambda now, *_: now != 1 or pilot.follow(detour))
     assert (trip.has_arrived, trip.misses(2 + 2j) < 0.3) == (True, True)
@@ -73,7 +73,7 @@ def test_replanning_does_not_hide_a_base_that_is_held():
     assert trip.times[trip.states == "stalled"][0] == pytest.approx(4.6, abs=0.4)
 
 
-def test_shuttling_between_two_planners_answers_is_a_stall():
+def test_driving_back_and_forth_between_two_paths_is_a_stall():
     pilot = ROUND.pilot()
 
     def change_its_mind(now, place):
@@ -131,7 +131,7 @@ def test_reached_means_at_rest_within_the_tolerance(robot):
     assert abs(trip.speeds[-1]) < 0.03
 
 
-def test_the_guide_remembers_a_dead_end_that_the_grid_has_let_go():
+def test_the_local_map_remembers_a_dead_end_that_the_grid_has_dropped():
     pocket = Yard(fence(1 + 1.2j, 7 + 1.2j, 7 - 1.2j, 1 - 1.2j))
     pilot = ROUND.pilot(fade_distance=2.5)
     trip = drive(pilot, ROUND, 40, 9, pocket, [Laser(reach=2.5)])
@@ -141,13 +141,13 @@ def test_the_guide_remembers_a_dead_end_that_the_grid_has_let_go():
     assert "stalled" not in trip.states
 
 
-def test_a_goal_far_off_the_chart_is_made_for_round_what_is_near():
+def test_near_obstacles_are_avoided_for_a_goal_outside_the_local_map():
     trip = drive(ROUND.pilot(), ROUND, 10, 500, Yard(fence(3 - 2j, 3 + 1j)), [Laser()])
     assert trip.places[-1].real > 7
     assert trip.gaps.min() > 0.07
 
 
-def test_a_path_through_a_large_closed_thing_is_joined_again_beyond_it():
+def test_a_path_through_a_large_obstacle_is_rejoined_beyond_it():
     crate = Yard(fence(2 - 1j, 5.5 - 1j, 5.5 + 1j, 2 + 1j, 2 - 1j))
     trip = drive(ROUND.pilot(), ROUND, 30, np.linspace(0, 9, 90), crate, [Laser()])
     assert trip.has_arrived

@@ -57,7 +57,7 @@ def test_it_takes_a_file_and_waits_for_odometry():
         (lambda p: p.command(math.nan), "must be a number"),
     ],
 )
-def test_a_bad_order_is_refused_and_the_old_one_goes_on(pilot, call, cause):
+def test_a_bad_goal_is_refused_and_the_old_one_stays(pilot, call, cause):
     with pytest.raises(InputError, match=cause):
         call(pilot)
     assert pilot.command(0.0)[0] > 0
@@ -93,7 +93,7 @@ def test_a_reading_that_cannot_be_used_is_refused_and_stops_the_robot(pilot, cal
         (lambda p: p.cloud(0.3, [], origin=(0, 0, 0)), "the cloud holds no valid range"),
     ],
 )
-def test_a_sensor_that_says_nothing_stops_the_robot_without_an_error(pilot, call, cause):
+def test_an_empty_reading_stops_the_robot_without_an_error(pilot, call, cause):
     pilot.odometry(0.3, 0, 0, 0, 0, 0, 0)
     call(pilot)
     assert not pilot.command(0.3).any()

@@ -1,4 +1,4 @@
-"""Whatever the robot, its limits, its sensors and its orders: it touches nothing that stands."""
+"""Whatever its limits, sensors and goals, the robot touches no stationary obstacle."""
 
 import math
 
@@ -29,7 +29,7 @@ def any_vehicle(random):
 
 
 def any_case(seed):
-    """The brakes are no better than the pilot is told, and the orders ignore the obstacles."""
+    """The brakes are no better than the pilot is told, and the goals ignore the obstacles."""
     random = np.random.default_rng(seed)
     vehicle, speed = any_vehicle(random), random.choice([0.4, 1.0, 2.0, 3.5])
     braking = random.choice([0.5, 1.5, 5.0])
@@ -66,8 +66,8 @@ def test_no_contact_with_anything_that_stands_still(seed):
     assert trip.length > 1 or trip.states[-1] == "stalled", trip
 
 
-def test_the_rule_alone_holds_a_plan_that_heeds_nothing(monkeypatch):
-    """With no guide, no slowing and no constraint, each command aims at the wall."""
+def test_the_rule_alone_stops_a_plan_that_ignores_obstacles(monkeypatch):
+    """With no local planner, speed limit or constraint, each command aims at the wall."""
     for name in (
         "navigation.detours.Detours.review",
         "control.collision_constraints.CollisionConstraints.place",

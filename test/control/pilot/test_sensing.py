@@ -1,4 +1,4 @@
-"""Sensors as they come: blind behind, dying, noisy, late, and with many words for nothing."""
+"""Real sensors: blind behind, failing, noisy, late, and with many encodings of no return."""
 
 import math
 
@@ -78,13 +78,13 @@ def test_each_laser_has_its_own_watchdog(dying):
 @pytest.mark.parametrize(
     ("nothing", "changes"), [(2.5, {}), (3.5, {}), (0.0, {"scan_zero_is_free": True})]
 )
-def test_each_word_for_no_return(nothing, changes):
+def test_each_encoding_of_no_return(nothing, changes):
     laser = Laser(reach=2.5, nothing=nothing, every=20)
     trip = drive(ROUND.pilot(**changes), ROUND, 9, 6, POST, [laser])
     assert (trip.has_arrived, trip.length < 6.5) == (True, True)
 
 
-def test_specks_are_no_obstacle_and_a_chair_leg_is():
+def test_speckle_is_not_an_obstacle_but_a_chair_leg_is():
     leg = Yard(posts=[(4 + 0.02j, 0.012)])
     trip = drive(ROUND.pilot(), ROUND, 10, 6, leg, [Laser(beams=360, specks=3)])
     assert trip.has_arrived
@@ -99,11 +99,11 @@ def test_people_who_walk_abreast_towards_it_are_passed(count, velocity):
     assert (trip.has_arrived, trip.gaps.min() > 0.08) == (True, True)
 
 
-def test_one_who_cannot_be_dodged_meets_a_robot_that_stands():
+def test_it_stands_before_a_person_who_cannot_be_avoided_reaches_it():
     corridor = [*fence(-9 + 0.55j, 12 + 0.55j), *fence(-9 - 0.55j, 12 - 0.55j)]
     trip = drive(ROUND.pilot(), ROUND, 9, 11, Yard(corridor, [(9, 0.25, -1.6)]), [Laser(beams=540)])
     assert trip.gaps[-1] < 0
-    assert abs(trip.speeds[-1]) < 0.07  # what docs/driving.md calls standing
+    assert abs(trip.speeds[-1]) < 0.07  # below this the robot counts as standing
 
 
 @pytest.mark.parametrize("laser", [Laser(), Laser(sweeps=True, every=20, upside_down=True)])

@@ -151,7 +151,7 @@ def test_a_cycle_that_comes_late_takes_the_trajectory_at_its_own_time():
     assert abs(loop.controller.command(4.09)[0]) < 0.1  # it cruises, and is not ahead
 
 
-def test_an_infeasible_plan_brings_a_stand_in_then_the_safe_action_and_it_recovers():
+def test_an_infeasible_plan_brings_the_last_plan_then_the_safe_action_and_it_recovers():
     loop = loop_of("slider", duration=6)
     loop.run(0.3)
     planned = loop.controller.plan.inputs[1:, 0]
