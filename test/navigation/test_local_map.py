@@ -32,7 +32,7 @@ def test_grids_of_any_size_and_place_leave_their_marks_and_show_what_is_unseen(s
         around.take(
             View(0.0, grid=Occupancy(cells.astype(np.int8), CELL, column * CELL, row * CELL))
         )
-        _, left, bottom = around.local_map.placement
+        _, left, bottom = around.local_map.origin
         held = np.s_[bottom : bottom + SIZE, left : left + SIZE]
         assert np.array_equal(around.local_map.cells.marks, marks[held])
         assert np.array_equal(around.local_map.cells.unseen, unseen[held])
