@@ -1,8 +1,11 @@
+import sys
 from glob import glob
 
 from setuptools import find_packages, setup
 
 MESSAGES = ("nav", "geometry", "sensor", "visualization", "diagnostic", "trajectory")
+# pip builds a wheel, whose entry points go to bin. colcon's do not, so it gets a wrapper there.
+IS_WHEEL = "bdist_wheel" in sys.argv or "editable_wheel" in sys.argv
 
 setup(
     name="nmpc_ros",
@@ -19,6 +22,7 @@ setup(
         ("share/nmpc_ros/config/maps", glob("config/maps/*.*")),
         ("share/nmpc_ros/launch", glob("launch/*.launch.py")),
         ("share/nmpc_ros/resource", glob("resource/*.*")),
+        *([] if IS_WHEEL else [("bin", ["resource/nmpc"])]),
     ],
     install_requires=[
         "casadi>=3.6.5",
@@ -30,6 +34,7 @@ setup(
         "pyyaml>=5.4",
         "scipy>=1.11",
         "transforms3d>=0.4.2",
+        "coverage>=7.6.1",  # numba fails to import beside an older one, such as Ubuntu's
     ],
     extras_require={
         # ROS 2 Kilted as wheels, for x86-64 Linux without ROS. Never install them over a real ROS.

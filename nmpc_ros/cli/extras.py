@@ -1,16 +1,21 @@
-"""Libraries that a robot does not need, and so may not have."""
+"""Checks for the libraries that only some commands need."""
 
 from __future__ import annotations
 
+import shlex
+import sys
 from importlib.util import find_spec
 
 from nmpc_ros.core.errors import InputError
 
-_MODULES = {"bags": ("rosbags",), "trial": ("distributed",), "tune": ("distributed", "optuna")}
+_DASK = {"distributed": "dask[distributed]"}
+# The modules of each of setup.py's extras, and their names for pip.
+_EXTRAS = {"bags": {"rosbags": "rosbags"}, "trial": _DASK, "tune": _DASK | {"optuna": "optuna"}}
 
 
 def require_extra(name: str) -> None:
-    if missing := [module for module in _MODULES[name] if find_spec(module) is None]:
-        raise InputError(
-            f'this needs {" and ".join(missing)}: in nmpc_ros\'s folder, pip install ".[{name}]"'
-        )
+    missing = {module: pip for module, pip in _EXTRAS[name].items() if find_spec(module) is None}
+    if missing:
+        # It names this Python, since the virtual environment need not be active.
+        command = shlex.join([sys.executable, "-m", "pip", "install", *missing.values()])
+        raise InputError(f"this needs {' and '.join(missing)}. Run: {command}")

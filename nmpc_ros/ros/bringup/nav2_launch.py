@@ -16,7 +16,7 @@ from launch_ros.actions import Node, PushRosNamespace
 
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.ros.bringup.ros_launch import ParentDeathSignal, lasting_folder, parameter_file
-from nmpc_ros.ros.bringup.subprocess_call import call_in_subprocess
+from nmpc_ros.ros.bringup.subprocess_call import call_in_subprocess, installed_python
 from nmpc_ros.ros.nav2.distros import missing
 from nmpc_ros.ros.nav2.nav2_file import Nav2File
 from nmpc_ros.ros.nav2.outcome import Setup
@@ -62,7 +62,9 @@ def _start(context: Any) -> list[Any]:
     theirs = read(given["params_file"] or str(_share("nav2_bringup") / "params/nav2_params.yaml"))
     ours = [read(given["nmpc_params_file"])] if given["nmpc_params_file"] else []
     has_smoother = _is_on(given["navigation"])
-    setup = call_in_subprocess("nmpc_ros.ros.nav2.setup", "set_up", theirs, ours, has_smoother)
+    setup = call_in_subprocess(
+        "nmpc_ros.ros.nav2.setup", "set_up", theirs, ours, has_smoother, python=installed_python()
+    )
     actions, log = _our_nodes(setup, given), setup.log
     if _is_on(given["navigation"]):
         given["params_file"] = str(lasting_folder() / "nav2_params.yaml")

@@ -20,7 +20,7 @@ from nmpc_ros.ros.bringup.arguments import ARGUMENTS
 from nmpc_ros.ros.bringup.launch_scope import scoped_description
 from nmpc_ros.ros.bringup.parent_death import parent_death_prefix
 from nmpc_ros.ros.bringup.process import Process
-from nmpc_ros.ros.bringup.subprocess_call import call_in_subprocess
+from nmpc_ros.ros.bringup.subprocess_call import call_in_subprocess, installed_python
 
 
 def launch_description(scenario: str) -> LaunchDescription:
@@ -29,7 +29,7 @@ def launch_description(scenario: str) -> LaunchDescription:
         pushed = context.launch_configurations.get("ros_namespace", "")
         arguments["namespace"] = posixpath.join(pushed, arguments["namespace"])
         processes = call_in_subprocess(
-            "nmpc_ros.ros.bringup.graph", "describe", scenario, arguments
+            "nmpc_ros.ros.bringup.graph", "describe", scenario, arguments, python=installed_python()
         )
         return [_action(process) for process in processes]
 
