@@ -95,6 +95,7 @@ def _our_nodes(setup: Setup, given: dict[str, str]) -> list[Any]:
             Node(
                 package="nmpc_ros",
                 executable=executable,
+                exec_name=executable,
                 output="screen",
                 prefix=[ParentDeathSignal(executable)],
                 respawn=_is_on(given["use_respawn"]),

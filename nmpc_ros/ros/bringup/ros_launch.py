@@ -80,6 +80,7 @@ def _action(process: Process) -> ExecuteProcess:
     return Node(
         package=process.package or "nmpc_ros",
         executable=process.executable,
+        exec_name=process.name,  # or its log lines would bear the name of the prefix
         name=None if process.companion else process.name,  # it would rename both
         namespace=process.namespace,
         parameters=[parameter_file(process.sections) if process.companion else process.parameters],

@@ -18,6 +18,7 @@ from rclpy.utilities import remove_ros_args
 from nmpc_ros.ros.nodes.executor import LightExecutor
 from nmpc_ros.ros.nodes.interrupt import Interrupt
 from nmpc_ros.ros.nodes.lockstep import ClockHold
+from nmpc_ros.ros.nodes.rclpy_internals import clock_seconds
 
 # A best-effort subscriber connects to reliable publishers as well.
 ANY_PUBLISHER = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -32,8 +33,8 @@ class BaseNode(Node):
     always_holds_clock = True  # the simulator's clock waits for it from its start to its end
 
     @cached_property
-    def unhurried(self) -> WeakSet[Any]:
-        """Subscriptions whose messages may wait until the node wakes for something else."""
+    def polled_subscriptions(self) -> WeakSet[Any]:
+        """Subscriptions that do not wake the node. They are read when something else does."""
         return WeakSet()
 
     @property
@@ -41,7 +42,7 @@ class BaseNode(Node):
         return bool(self.get_parameter("use_sim_time").value)
 
     def now(self) -> float:
-        return float(self.get_clock().handle.get_now().nanoseconds * 1e-9)  # makes no Time
+        return clock_seconds(self.get_clock())
 
     def complain(self, error: object) -> None:
         self.get_logger().error(str(error), throttle_duration_sec=2.0)
@@ -67,13 +68,13 @@ class _ToRosLog(logging.Handler):
 
 def serve(node: BaseNode, is_interrupted: Callable[[], bool]) -> None:
     """The node's whole life, on the calling thread."""
-    executor = LightExecutor(node, node.unhurried)
+    executor = LightExecutor(node, node.polled_subscriptions)
     try:
         node.start()
         if node.always_holds_clock and node.uses_sim_time:
             ClockHold(node)
         while not is_interrupted() and node.exit_status is None:
-            executor.turn()
+            executor.spin_some()
     finally:
         node.finish()
         executor.shutdown()

@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any
 
-from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 
 from nmpc_ros.control.controller import Controller
@@ -26,6 +25,7 @@ from nmpc_ros.ros.nodes.lockstep import ClockHold
 from nmpc_ros.ros.nodes.main import TOGETHER
 from nmpc_ros.ros.nodes.obstacle_thread import ObstacleThread
 from nmpc_ros.ros.nodes.obstacles import ObstacleNode
+from nmpc_ros.ros.nodes.rclpy_internals import destroy_state_machine, refuse_invalid_transitions
 from nmpc_ros.ros.nodes.robot_loop import RobotLoop
 from nmpc_ros.ros.nodes.scheduling import claim_processor
 from nmpc_ros.ros.nodes.system_loop import SystemLoop
@@ -56,7 +56,7 @@ class ControllerNode(LifecycleNode, TunableNode):
     ) -> None:
         super().__init__(name, **NODE_OPTIONS, **options)
         self.declare_settings(defaults)
-        self._refuse_invalid_transitions()
+        refuse_invalid_transitions(self)
         self._obstacle_thread = obstacle_thread
         self._loop: ControlLoop | None = None
         self._cycle_timer: Any = None
@@ -84,8 +84,7 @@ class ControllerNode(LifecycleNode, TunableNode):
             self._obstacle_thread.stop()
 
     def destroy_node(self) -> None:
-        # rclpy forgets it, so the node and its DDS participant would live on until collected.
-        self._state_machine.destroy_when_not_in_use()
+        destroy_state_machine(self)
         super().destroy_node()
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -141,21 +140,6 @@ class ControllerNode(LifecycleNode, TunableNode):
         if isinstance(controller, Controller):
             return RobotLoop(self, controller, self._cycle, self._obstacle_thread)
         return SystemLoop(self, controller, self._cycle)
-
-    def _refuse_invalid_transitions(self) -> None:
-        """Before Kilted, rclpy raises out of the service for one that is asked for by id."""
-        service = next(s for s in self.services if s.srv_type is ChangeState)
-        change_state = service.callback
-
-        def checked(request: Any, response: Any) -> Any:
-            wanted, possible = request.transition, self._state_machine.available_transitions
-            if wanted.label or any(wanted.id == transition[0] for transition in possible):
-                return change_state(request, response)
-            state = self._state_machine.current_state[1]
-            self.get_logger().warning(f"refused: no transition {wanted.id} leads from {state}")
-            return response
-
-        service.callback = checked
 
     def _offer_recordings(self) -> None:
         try:

@@ -15,9 +15,9 @@ TOGETHER = "--with-obstacle-node"  # has a controller run that node in its own p
 def run(module: str) -> int:
     Interrupt.install()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from nmpc_ros.ros.nodes.base import spin
-
     try:
+        from nmpc_ros.ros.nodes.base import spin
+
         return spin(import_module(f"nmpc_ros.ros.nodes.{module}").make_node)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

@@ -32,7 +32,7 @@ class OdometryFeed:
             OdometryMessage, "odom", self._on_message, NEWEST if is_urgent else _BACKLOG, raw=True
         )
         if not is_urgent:
-            node.unhurried.add(self.subscription)
+            node.polled_subscriptions.add(self.subscription)
 
     def _on_message(self, data: bytes) -> None:
         try:
@@ -40,7 +40,7 @@ class OdometryFeed:
             (stamp, frame), body = reader.header(), reader.text()
             require_frame("odom", frame, self._frame)
             if not stamp:  # it is dated by its arrival, so the next must not wait
-                self._node.unhurried.discard(self.subscription)
+                self._node.polled_subscriptions.discard(self.subscription)
             numbers = reader.numbers("d", _POSE + _COVARIANCE + _TWIST)
             odometry = odometry_of(stamp or self._node.now(), numbers[:_POSE], numbers[-_TWIST:])
             self._take(odometry, body)

@@ -23,7 +23,7 @@ class TfListener:
         self._transform = TransformStamped()  # the buffer copies it
         self._moving = node.create_subscription(TFMessage, "/tf", self._on_tf, _DEPTH, raw=True)
         self._static = node.create_subscription(TFMessage, "/tf_static", self._on_static, _STATIC)
-        node.unhurried.add(self._moving)
+        node.polled_subscriptions.add(self._moving)
 
     def close(self) -> None:
         for subscription in (self._moving, self._static):

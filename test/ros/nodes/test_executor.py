@@ -26,13 +26,13 @@ def node(bench):
 def until(bench, node, monkeypatch):
     monkeypatch.setattr(executor, "_EVENT_PERIOD", math.inf)
     light = executor.LightExecutor(node, ())
-    light.turn()  # its one pass in full
+    light.spin_some()  # its one full pass
 
     def until(condition):
         hang = time.monotonic() + HANG
         while not condition():
             assert time.monotonic() < hang
-            light.turn()
+            light.spin_some()
             bench.pause(0.01)
 
     yield until

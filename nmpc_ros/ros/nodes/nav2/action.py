@@ -7,26 +7,16 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from nav2_msgs.action import FollowPath
-from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.action import CancelResponse, GoalResponse
 
 from nmpc_ros.io.messages.cdr import Reader
 from nmpc_ros.ros.nav2 import distros
 from nmpc_ros.ros.nav2.goal_status import Code, Verdict
 from nmpc_ros.ros.nodes.base import BaseNode
-from nmpc_ros.ros.nodes.nav2.raw_goals import GOAL_START, with_raw_goals
+from nmpc_ros.ros.nodes.rclpy_internals import GOAL_START, RawActionServer
 
 _PREEMPTED = Verdict(Code.NONE, "a new goal has taken its place")
 _KEPT = 10  # s for which a result can be fetched; Humble's default would keep 900 paths
-
-
-class _Server(ActionServer):
-    """Runs a goal's callback only at its end: a task that waited would keep the executor awake."""
-
-    def notify_execute(self, goal: Any, callback: Any) -> None:
-        pass
-
-    def send_result(self, goal: Any, result: Any) -> None:
-        super().notify_execute(goal, lambda _: result)
 
 
 class FollowPathServer:
@@ -34,11 +24,10 @@ class FollowPathServer:
         self._node = node
         self.follow: Callable[[Reader], None] | None = None  # without it, goals are rejected
         self._goal: Any = None
-        self._server = _Server(
+        self._server = RawActionServer(
             node,
-            with_raw_goals(FollowPath),
+            FollowPath,
             "follow_path",
-            lambda _: None,
             goal_callback=lambda _: GoalResponse.ACCEPT if self.follow else GoalResponse.REJECT,
             handle_accepted_callback=self._take,
             cancel_callback=lambda _: CancelResponse.ACCEPT,

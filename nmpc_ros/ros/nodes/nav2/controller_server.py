@@ -15,8 +15,7 @@ from nmpc_ros.ros.nodes.nav2.heartbeat import Heartbeat
 from nmpc_ros.ros.nodes.nav2.local_costmap import LocalCostmap
 from nmpc_ros.ros.nodes.nav2.path_loop import PathLoop
 from nmpc_ros.ros.nodes.obstacle_thread import ObstacleThread
-
-_STEPS_OF_A_RESULT = 2  # tasks that the executor runs to send one
+from nmpc_ros.ros.nodes.rclpy_internals import flush_action_result
 
 
 class ControllerServer(ControllerNode):
@@ -32,8 +31,8 @@ class ControllerServer(ControllerNode):
 
     def finish(self) -> None:
         super().finish()
-        for _ in range(_STEPS_OF_A_RESULT if self.executor else 0):
-            self.executor.spin_once(timeout_sec=0)
+        if self.executor:
+            flush_action_result(self.executor)
 
     def _make_loop(self, controller: Any) -> ControlLoop:
         return PathLoop(self, controller, self._cycle, self._server, self._obstacle_thread)
