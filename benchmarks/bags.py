@@ -28,7 +28,7 @@ def run() -> list[Table]:
     table = Table("A bag of 60 s, and of 600 s")
     with tempfile.TemporaryDirectory(prefix="nmpc_ros-") as name:
         bags = [Path(name, f"{seconds}.mcap") for seconds in _LENGTHS]
-        # Elsewhere, since a child's peak memory starts from its parent's.
+        # Written in another process, since a child's peak memory starts from its parent's.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             list(pool.map(_write, bags, _LENGTHS))
         for words in (["identify", "--robot", "diff_drive"], ["replay"]):

@@ -19,7 +19,7 @@ from nmpc_ros.control.scenario.simulator_settings import simulator_defaults
 from nmpc_ros.core.settings.declare import updated
 from nmpc_ros.tools.sim.simulator import Simulator
 
-_TICKS = 100  # a second; collisions are looked for at each
+_TICKS = 100  # Hz, of the collision check
 _ODOMETRY_RATE, _CONTROL_RATE = 50, 20  # Hz
 _LASER_POSE = 0.055, 0.0, 0.0
 # The Challenge's rules: its clock starts once the robot has moved, and stops near the goal.
@@ -38,8 +38,8 @@ _PLAIN: dict[str, Any] = {
 _ROUGH = _PLAIN | {"delay": 0.08, "lag": 0.15, "drift": 0.02, "laser.rate": 10}
 _ROUGH |= {"laser.sweeps": True, "noise.range": 0.01, "noise.position": 0.005, "noise.yaw": 0.005}
 _RIGS = {"plain": _PLAIN, "rough": _ROUGH}
-# The rough robot's pilot is told no better.
-PILOT = {
+# The controller gets these parameters for both robots, so the rough one's are misstated.
+_PILOT = {
     "robot": "diff_drive",
     "footprint": [-0.127, 0, 0.127, 0],
     "radius": 0.25,
@@ -58,11 +58,12 @@ class _Run(NamedTuple):
     seconds: float
     score: float
     cycles_ms: list[float]
+    scans_ms: list[float]
 
 
 @cache
 def _pilot() -> Pilot:
-    return Pilot("robot", PILOT)
+    return Pilot("robot", _PILOT)
 
 
 def _plant(rig: str, world: BarnWorld, seed: int) -> Simulator:
@@ -71,15 +72,12 @@ def _plant(rig: str, world: BarnWorld, seed: int) -> Simulator:
     return Simulator(updated(simulator_defaults({"robot": "diff_drive"}), changes), 0.0)
 
 
-def _drive(rig: str, number: int, file: Path) -> _Run:
-    return drive(_pilot(), rig, number, file)
-
-
-def drive(pilot: Pilot, rig: str, number: int, file: Path) -> _Run:
-    world = read_world(file)
+def drive(rig: str, number: int, file: Path) -> _Run:
+    pilot, world = _pilot(), read_world(file)
     plant, started = _plant(rig, world, number), 0.0
     laser = plant.settings.laser
     cycles_ms: list[float] = []
+    scans_ms: list[float] = []
     pilot.reset()
     for tick in count():
         now = tick / _TICKS
@@ -88,15 +86,16 @@ def drive(pilot: Pilot, rig: str, number: int, file: Path) -> _Run:
             started = now
         seconds = now - started
         if world.gap(*truth[1:4]) < 0:
-            return _Run("collided", seconds, 0.0, cycles_ms)
+            return _Run("collided", seconds, 0.0, cycles_ms, scans_ms)
         if math.dist(truth[1:3], GOAL) <= _ARRIVED:
-            return _Run("arrived", seconds, world.score(seconds), cycles_ms)
+            return _Run("arrived", seconds, world.score(seconds), cycles_ms, scans_ms)
         if seconds >= _TIME_LIMIT:
             break
         if tick % (_TICKS // _ODOMETRY_RATE) == 0:
             pilot.odometry(*plant.sense(truth)[:7])
         if tick % round(_TICKS / laser.rate) == 0:
             sweep = plant.scan(truth, _LASER_POSE)
+            before = time.process_time()
             pilot.scan(
                 sweep.stamp,
                 sweep.ranges,
@@ -107,6 +106,7 @@ def drive(pilot: Pilot, rig: str, number: int, file: Path) -> _Run:
                 time_increment=sweep.time_increment,
                 pose=_LASER_POSE,
             )
+            scans_ms.append(1e3 * (time.process_time() - before))
         if tick == 0:
             pilot.follow([GOAL])
         if tick % (_TICKS // _CONTROL_RATE) == 0:
@@ -115,14 +115,14 @@ def drive(pilot: Pilot, rig: str, number: int, file: Path) -> _Run:
             pilot.prepare()
             cycles_ms.append(1e3 * (time.process_time() - before))
             plant.send(now, command)
-    return _Run(pilot.state, seconds, 0.0, cycles_ms)
+    return _Run(pilot.state, seconds, 0.0, cycles_ms, scans_ms)
 
 
 def run(worlds: dict[int, Path]) -> list[Table]:
     table = Table("BARN at 2 m/s, by laser alone")
     with ProcessPoolExecutor(2) as pool:
         for rig in _RIGS:
-            runs = list(pool.map(partial(_drive, rig), worlds, worlds.values()))
+            runs = list(pool.map(partial(drive, rig), worlds, worlds.values()))
             times = [run.seconds for run in runs if run.outcome == "arrived"]
             cycles = np.concatenate([run.cycles_ms for run in runs])
             table.rows.append(

@@ -32,7 +32,7 @@ def _drive() -> list[dict[str, float]]:
         if controller.has_ended:
             controller.set_global_path(GlobalPath.of(next(ends)))
             arrivals += 1
-        record = loop.recording  # which is not the controller's
+        record = loop.recording  # its growth is not the controller's, so it is cleared
         del record.samples[:-1], record.health[:], record.goals[:-1]
         loop.run(until=done * scenario.controller.step)
         if done in _MARKS:

@@ -28,7 +28,7 @@ _KEYS = (
 
 
 def _map(kind: str, folder: Path, cells: int) -> Read:
-    """One past the limit has a small one's cells under a header that claims them all."""
+    """For a map past the limit, only the header is large: the file holds a small map's cells."""
     rows, image = math.ceil(cells / _WIDTH), folder / f"{kind}-{cells}"
     shape = rows if cells <= MOST_MAP_CELLS else _WIDTH, _WIDTH
     greys = np.random.default_rng(0).choice(np.array([0, 205, 254], np.uint8), shape)

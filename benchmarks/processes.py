@@ -1,7 +1,4 @@
-"""What `nmpc launch robot` costs while it drives by laser over DDS, against release 1.
-
-Both run at once, each with a plant of its own, so that they meet the same computer.
-"""
+"""The processor time and memory of `nmpc launch robot` while it drives by laser over DDS."""
 
 from __future__ import annotations
 
@@ -9,7 +6,6 @@ import array
 import cmath
 import json
 import math
-import os
 import subprocess
 import sys
 import tempfile
@@ -29,7 +25,6 @@ from sensor_msgs.msg import LaserScan
 
 from benchmarks.loopback import keep_on_loopback
 from benchmarks.nav2.plant import DELAY, LENGTH, WIDTH, Disc, Plant, World, wall
-from benchmarks.release_1 import checkout
 from benchmarks.results import Table
 from benchmarks.usage import children, megabytes, processor_seconds
 from nmpc_ros.core.errors import InputError
@@ -38,7 +33,7 @@ from nmpc_ros.ros.nodes.messages import header, odometry_message, set_pose
 
 _ROOT = Path(__file__).parents[1]
 _ODOMETRY_RATE, _SCAN_RATE, _BEAMS = 50, 20, 720
-_WINDOW, _PATIENCE = 30.0, 600.0  # s
+_WINDOW, _TIMEOUT = 30.0, 600.0  # s
 _PARAMETERS = {
     "robot": "diff_drive",
     "delay": DELAY,
@@ -54,15 +49,15 @@ _NEAR = 1.0  # m from a corner, where the next becomes the goal
 
 
 class _Robot:
-    def __init__(self, node: Any, space: str, launcher: subprocess.Popen[bytes]) -> None:
+    def __init__(self, node: Any, launcher: subprocess.Popen[bytes]) -> None:
         self.launcher = launcher
         self.plant, self._random = Plant(time.time(), World(_HALL)), np.random.default_rng(0)
         self.corners = 0
         self.command_times: list[float] = []
-        self._odometry = node.create_publisher(OdometryMessage, f"{space}/odom", 10)
-        self._scan = node.create_publisher(LaserScan, f"{space}/scan", 10)
-        self._goal = node.create_publisher(PoseStamped, f"{space}/goal_pose", 10)
-        node.create_subscription(Twist, f"{space}/cmd_vel", self._obey, 10)
+        self._odometry = node.create_publisher(OdometryMessage, "odom", 10)
+        self._scan = node.create_publisher(LaserScan, "scan", 10)
+        self._goal = node.create_publisher(PoseStamped, "goal_pose", 10)
+        node.create_subscription(Twist, "cmd_vel", self._on_command, 10)
         node.create_timer(1 / _ODOMETRY_RATE, self._send_odometry)
         node.create_timer(1 / _SCAN_RATE, self._send_scan)
 
@@ -76,7 +71,7 @@ class _Robot:
         set_pose(goal.pose, corner.real, corner.imag, cmath.phase(corner - last))
         self._goal.publish(goal)
 
-    def _obey(self, twist: Twist) -> None:
+    def _on_command(self, twist: Twist) -> None:
         self.command_times.append(time.time())
         self.plant.command(time.time(), twist.linear.x, twist.angular.z)
 
@@ -102,16 +97,12 @@ class _Robot:
 
 
 @contextmanager
-def _launched(tree: Path, space: str) -> Iterator[subprocess.Popen[bytes]]:
+def _launched() -> Iterator[subprocess.Popen[bytes]]:
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
         json.dump({"nmpc_controller": {"ros__parameters": _PARAMETERS}}, file)
         file.flush()
-        words = ["launch", "robot", f"namespace:={space}", f"params_file:={file.name}"]
-        variables = os.environ | {"PYTHONPATH": os.pathsep.join([str(tree), *sys.path])}
-        if tree != _ROOT:
-            variables["NMPC_CACHE_DIR"] = str(tree / "cache")
-        command = [sys.executable, "-m", "nmpc_ros", *words]
-        with subprocess.Popen(command, cwd=tree, env=variables) as launcher:
+        command = [sys.executable, "-m", "nmpc_ros", "launch", "robot", f"params_file:={file.name}"]
+        with subprocess.Popen(command, cwd=_ROOT) as launcher:
             try:
                 yield launcher
             finally:
@@ -119,70 +110,53 @@ def _launched(tree: Path, space: str) -> Iterator[subprocess.Popen[bytes]]:
 
 
 class _Drive:
-    """Both robots, from their launches until they are under way."""
+    """Launches the controller, and waits until the robot is under way."""
 
-    def __init__(self, trees: dict[str, Path], stack: ExitStack) -> None:
-        self.node, self._executor = rclpy.create_node("plants"), SingleThreadedExecutor()
+    def __init__(self, stack: ExitStack) -> None:
+        self.node, self._executor = rclpy.create_node("plant"), SingleThreadedExecutor()
         stack.callback(self.node.destroy_node)
         self._executor.add_node(self.node)
-        self.robots: dict[str, _Robot] = {}
-        for name, tree in trees.items():
-            launcher = stack.enter_context(_launched(tree, space := name.replace(" ", "_")))
-            self.robots[name] = _Robot(self.node, space, launcher)
-        robots = self.robots.values()
-        self._until(lambda: all(len(robot.command_times) > _SCAN_RATE for robot in robots))
-        for robot in robots:
-            robot.send_goal()
-        self._until(lambda: all(robot.plant.place.real > _NEAR for robot in robots))
+        self.robot = robot = _Robot(self.node, stack.enter_context(_launched()))
+        self._spin_until(lambda: len(robot.command_times) > _SCAN_RATE)
+        robot.send_goal()
+        self._spin_until(lambda: robot.plant.place.real > _NEAR)
 
-    def shares_of_a_core(self) -> dict[str, float]:
-        before = {name: processor_seconds(robot.processes) for name, robot in self.robots.items()}
-        end = time.monotonic() + _WINDOW
-        self._until(lambda: time.monotonic() > end)
-        return {
-            name: 100 * (processor_seconds(robot.processes) - before[name]) / _WINDOW
-            for name, robot in self.robots.items()
-        }
+    def percent_of_a_core(self) -> float:
+        before, end = processor_seconds(self.robot.processes), time.monotonic() + _WINDOW
+        self._spin_until(lambda: time.monotonic() > end)
+        return 100 * (processor_seconds(self.robot.processes) - before) / _WINDOW
 
-    def _until(self, is_done: Callable[[], bool]) -> None:
-        end = time.monotonic() + _PATIENCE
+    def _spin_until(self, is_done: Callable[[], bool]) -> None:
+        end = time.monotonic() + _TIMEOUT
         while not is_done():
             self._executor.spin_once(timeout_sec=0.1)
-            has_ended = any(robot.launcher.poll() is not None for robot in self.robots.values())
-            if has_ended or time.monotonic() > end:
-                raise InputError("a robot does not drive: its log is above")
+            if self.robot.launcher.poll() is not None or time.monotonic() > end:
+                raise InputError("the robot does not drive: see its log above")
 
 
 def run() -> list[Table]:
     keep_on_loopback()
     with ExitStack() as stack:
-        trees = {"release 1": stack.enter_context(checkout()), "now": _ROOT}
         rclpy.init()
         stack.callback(rclpy.shutdown)
-        with ExitStack() as first:  # it fills the caches: a process that has compiled is larger
-            _Drive(trees, first)
-        drive, start = _Drive(trees, stack), time.time()
-        robots, rows = drive.robots.items(), {"% of a core": drive.shares_of_a_core()}
+        with ExitStack() as first:  # fills the cache, since a process that compiles is larger
+            _Drive(first)
+        drive, start = _Drive(stack), time.time()
+        robot, rows = drive.robot, {"% of a core": drive.percent_of_a_core()}
         drive.node.create_subscription(DiagnosticArray, "/diagnostics", lambda _: None, 10)
-        rows["% of a core, with /diagnostics heard"] = drive.shares_of_a_core()
+        rows["% of a core, with a subscriber to /diagnostics"] = drive.percent_of_a_core()
         for kind in ("Pss", "Rss"):
-            rows[f"{kind.upper()} (MB)"] = {n: megabytes(r.processes, kind) for n, r in robots}
-        rows["p99 between commands (ms)"] = {n: _longest_wait(r, start) for n, r in robots}
+            rows[f"{kind.upper()} (MB)"] = megabytes(robot.processes, kind)
+        intervals = np.diff([stamp for stamp in robot.command_times if stamp > start])
+        rows["p99 between commands (ms)"] = 1e3 * float(np.percentile(intervals, 99))
     table = Table("All the processes of `nmpc launch robot`, driving by laser")
-    for what, row in rows.items():
-        table.rows.append({"measure": what, **row, "share": row["now"] / row["release 1"]})
-    table.notes.append(
+    table.rows = [{"measure": what, "value": value} for what, value in rows.items()]
+    track = robot.plant.track
+    metres = np.abs(np.diff([sample.place for sample in track])).sum()
+    table.notes += [
         f"{_BEAMS} beams and commands at {_SCAN_RATE} Hz, and odometry at {_ODOMETRY_RATE} Hz. "
         "The launcher counts. PSS divides a page among the processes that share it; RSS counts "
-        "it in each."
-    )
-    for name, robot in robots:
-        track = robot.plant.track
-        metres = np.abs(np.diff([sample.place for sample in track])).sum()
-        gap = min(sample.gap for sample in track)
-        table.notes.append(f"{name}: {metres:.0f} m driven, with {gap:.2f} m of clearance.")
+        "it in each.",
+        f"It drove {metres:.0f} m, with {min(sample.gap for sample in track):.2f} m of clearance.",
+    ]
     return [table]
-
-
-def _longest_wait(robot: _Robot, start: float) -> float:
-    return 1e3 * float(np.percentile(np.diff([t for t in robot.command_times if t > start]), 99))

@@ -25,7 +25,7 @@ Work = Callable[[int], object]  # takes the number of the repeat
 
 
 def _posts(count: int) -> list[Ellipse]:
-    """Along both sides of the way."""
+    """Posts along both sides of the path."""
     return [Ellipse(0.7 * (i // 2), (-1) ** i * 0.8, 0.2, 0.2) for i in range(count)]
 
 

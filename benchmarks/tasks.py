@@ -55,7 +55,7 @@ def from_case(problem: Problem, loop: Loop) -> Task:
 
 
 def summit_swerve() -> Task:
-    """The obstacle is a little to the right of the line, so that one route is enough."""
+    """The obstacle is a little to the right of the line, so the side to pass on is clear."""
     model = summit_model.summit_model()
     problem = Problem(model, horizon=32, step=0.1, integrator="radau", input_guess=[0.4, 0])
     x, y = position = model.states[3], model.states[4]
@@ -72,7 +72,7 @@ def summit_swerve() -> Task:
 
 
 def pendulum_steps() -> Task:
-    """Upright, with steps of 0.5 m: a larger one makes the two closed loops part by chance."""
+    """Upright, with steps of 0.5 m: a larger one makes the two closed loops diverge by chance."""
     problem = cart_pendulum(integrator="rk4")
 
     def aim(time: float) -> None:

@@ -91,10 +91,10 @@ def _steps(task: Task, solvers: list[Ours], laps: int) -> list[Array]:
 @contextmanager
 def _one_core_busy(is_busy: bool) -> Iterator[None]:
     program = "print(flush=True)\n" + "while True: pass" * is_busy
-    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as hog:
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as load:
         try:
-            assert hog.stdout is not None
-            hog.stdout.readline()
+            assert load.stdout is not None
+            load.stdout.readline()
             yield
         finally:
-            hog.kill()
+            load.kill()

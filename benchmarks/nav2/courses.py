@@ -30,7 +30,7 @@ def barn(number: int, file: Path) -> Course:
 
 
 def crossing(seed: int) -> Course:
-    """People walk across the way without looking, about when a robot at 1 to 2 m/s comes by."""
+    """People cross the path without looking, timed to meet a robot that drives at 1 to 2 m/s."""
     random = np.random.default_rng(seed)
     discs = wall(START - 4 - 2j, START + 4 - 2j)
     for along in np.linspace(2.5, 8.0, _WALKERS).tolist():

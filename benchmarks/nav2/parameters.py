@@ -81,7 +81,7 @@ def for_racing(open_loop: bool) -> Parameters:
     file.change("velocity_smoother", fastest)
     # It would brake for either controller, and hide which of them keeps clear.
     file.change("collision_monitor", {"FootprintApproach.enabled": False})
-    # Our launch file raises this for us, and MPPI shall not lose a run to it.
+    # Our launch file raises this for us, and MPPI must not lose a run to it.
     file.change("bt_navigator", {"default_server_timeout": 500})
     file.change("nmpc_controller", {"delay": DELAY + _SMOOTHER_DELAY, "lag": LAG, "approach": 2.0})
     return file

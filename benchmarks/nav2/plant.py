@@ -1,6 +1,6 @@
 """A differential drive with a laser among discs. It shares no code with the package.
 
-A place is a complex number, and a turn is one of length 1.
+Positions are complex numbers, x + iy.
 """
 
 from __future__ import annotations
@@ -50,7 +50,7 @@ class World:
         return float(gaps.min(initial=np.inf))
 
     def ranges(self, now: float, place: complex, yaw: float, beams: int) -> NDArray[Any]:
-        """Of beams all round, the first along `yaw`. Each disc meets only those in its shadow."""
+        """A full circle of beams from `yaw`. Each disc is tested only against beams that hit it."""
         local, between = self._seen_from(now, place, yaw), math.tau / beams
         half = np.arcsin(self._radii / np.maximum(np.abs(local), self._radii))
         first = np.ceil((np.angle(local) - half) / between).astype(int)

@@ -1,4 +1,4 @@
-"""The robot, the stack and an operator who gives orders, all on the caller's thread."""
+"""The robot, the Nav2 stack and an operator node that sends goals, on the caller's thread."""
 
 from __future__ import annotations
 
@@ -22,12 +22,13 @@ from benchmarks.nav2.plant import Disc, World
 from benchmarks.nav2.robot import POSTDATED, Robot, quaternion
 from benchmarks.nav2.stack import Stack
 
-_HANG = 600.0  # s: only a guard, with room for a first compilation
-# The tree's feedback comes at 100 Hz, and hearing it all would take time from the controller.
+_TIMEOUT = 600.0  # s; it only catches a hang, and allows for a first compilation
+# The behaviour tree's feedback comes at 100 Hz, and reading it all would take
+# time from the controller.
 _OPERATOR_PERIOD = 0.1  # s
 
 
-class Order:
+class ActionGoal:
     """A goal that an action server has accepted."""
 
     def __init__(self, handle: Any) -> None:
@@ -55,19 +56,21 @@ class Rig:
         )
         self.robot = Robot(self._body, field_of_view)
         self.plant = self.robot.plant
-        self._promptly, self._at_leisure = (SingleThreadedExecutor(context=context) for _ in "ab")
-        self._promptly.add_node(self._body)
-        self._at_leisure.add_node(self.operator)
-        self._body.create_timer(_OPERATOR_PERIOD, self._attend)
+        self._robot_executor, self._operator_executor = (
+            SingleThreadedExecutor(context=context) for _ in "ab"
+        )
+        self._robot_executor.add_node(self._body)
+        self._operator_executor.add_node(self.operator)
+        self._body.create_timer(_OPERATOR_PERIOD, self._spin_operator)
         self._clients: dict[str, Any] = {}
 
-    def until(self, condition: Callable[[], object], seconds: float = _HANG) -> None:
+    def until(self, condition: Callable[[], object], seconds: float = _TIMEOUT) -> None:
         end = time.monotonic() + seconds
         while not condition():
             if self.stack.has_ended or time.monotonic() > end:
                 what = "The launch ended" if self.stack.has_ended else f"Not within {seconds} s"
                 raise RuntimeError(f"{what}. Its log ends:\n{self.stack.log.read_text()[-4000:]}")
-            self._promptly.spin_once(timeout_sec=0.1)
+            self._robot_executor.spin_once(timeout_sec=0.1)
 
     def pause(self, seconds: float) -> None:
         end = time.monotonic() + seconds
@@ -77,25 +80,25 @@ class Rig:
         if name not in self._clients:
             self._clients[name] = self.operator.create_client(kind, name)
         self.until(self._clients[name].service_is_ready)
-        return self._awaited(self._clients[name].call_async(request or kind.Request()))
+        return self._wait_for(self._clients[name].call_async(request or kind.Request()))
 
-    def order(self, kind: Any, name: str, goal: Any) -> Order:
+    def order(self, kind: Any, name: str, goal: Any) -> ActionGoal:
         if name not in self._clients:
             self._clients[name] = ActionClient(
                 self.operator, kind, name, feedback_sub_qos_profile=QoSProfile(depth=1)
             )
         self.until(self._clients[name].server_is_ready)
-        handle = self._awaited(self._clients[name].send_goal_async(goal))
+        handle = self._wait_for(self._clients[name].send_goal_async(goal))
         if not handle.accepted:
             raise RuntimeError(f"{name} refused a goal")
-        return Order(handle)
+        return ActionGoal(handle)
 
-    def navigate(self, place: complex, yaw: float = 0.0) -> Order:
+    def navigate(self, place: complex, yaw: float = 0.0) -> ActionGoal:
         goal = NavigateToPose.Goal(pose=pose_on_map(place, yaw))
         return self.order(NavigateToPose, "navigate_to_pose", goal)
 
     def begin(self, discs: list[Disc], place: complex, yaw: float) -> None:
-        """Carry the robot into a world that stands still, and make the stack forget the last."""
+        """Move the robot into a new world, which stands still for now, and clear the costmaps."""
         self.until(lambda: self.plant.is_at_rest)
         self.plant.world = World([Disc(disc.place, disc.radius) for disc in discs])
         self.plant.carry_to(place, yaw)
@@ -105,22 +108,22 @@ class Rig:
         self.pause(0.5)
 
     def close(self) -> None:
-        self._promptly.shutdown()
-        self._at_leisure.shutdown()
+        self._robot_executor.shutdown()
+        self._operator_executor.shutdown()
         for client in self._clients.values():
             if isinstance(client, ActionClient):
                 client.destroy()
         self._body.destroy_node()
         self.operator.destroy_node()
 
-    def _awaited(self, future: Any) -> Any:
+    def _wait_for(self, future: Any) -> Any:
         self.until(future.done)
         return future.result()
 
-    def _attend(self) -> None:
+    def _spin_operator(self) -> None:
         for _ in range(5):
             with suppress(TimeoutException):
-                handler, _, _ = self._at_leisure.wait_for_ready_callbacks(timeout_sec=0)
+                handler, _, _ = self._operator_executor.wait_for_ready_callbacks(timeout_sec=0)
                 handler()
                 handler.result()  # raises what the callback raised
 
@@ -143,7 +146,7 @@ def running(
         rig = Rig(context, stack, field_of_view)
         later.callback(rig.close)
         rig.robot.send_map(*known)
-        end = time.monotonic() + _HANG
+        end = time.monotonic() + _TIMEOUT
         # Asking the manager's service while it starts the nodes may go unanswered.
         while "Managed nodes are active" not in (log := stack.log.read_text()):
             if "Aborting bringup" in log or "has died" in log or time.monotonic() > end:

@@ -45,7 +45,7 @@ class Robot:
         node.create_publisher(TFMessage, "tf_static", _LATCHED).publish(
             TFMessage(transforms=mounts)
         )
-        node.create_subscription(COMMAND, "cmd_vel", self._obey, 10)
+        node.create_subscription(COMMAND, "cmd_vel", self._on_command, 10)
         node.create_timer(1 / _ODOMETRY_RATE, self._send_odometry)
         node.create_timer(1 / _SCAN_RATE, self._send_scan)
 
@@ -62,7 +62,7 @@ class Robot:
         grid.info.origin.position.x, grid.info.origin.position.y = lowest.real, lowest.imag
         self._map.publish(grid)
 
-    def _obey(self, message: Any) -> None:
+    def _on_command(self, message: Any) -> None:
         twist = getattr(message, "twist", message)
         self.plant.command(time.time(), twist.linear.x, twist.angular.z)
 

@@ -13,7 +13,7 @@ from benchmarks.usage import children
 
 OURS = "nmpc_ros", "nav2.launch.py"
 THEIRS = "nav2_bringup", "navigation_launch.py"
-_PATIENCE = 30.0  # s, for a shutdown
+_SHUTDOWN_TIMEOUT = 30.0  # s
 
 
 class Stack:
@@ -45,7 +45,7 @@ class Stack:
     def close(self) -> None:
         self._launch.send_signal(signal.SIGINT)
         with suppress(subprocess.TimeoutExpired):
-            self._launch.wait(_PATIENCE)
+            self._launch.wait(_SHUTDOWN_TIMEOUT)
         with suppress(ProcessLookupError):
             os.killpg(self._launch.pid, signal.SIGKILL)
         self._launch.wait()

@@ -1,9 +1,8 @@
-"""Us and MPPI under the same Nav2, on the same plant and courses, in real time."""
+"""nmpc_ros and MPPI under the same Nav2, on the same plant and courses, in real time."""
 
 from __future__ import annotations
 
 import math
-import os
 import sys
 import time
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.loopback import keep_on_loopback
 from benchmarks.nav2 import courses
 from benchmarks.nav2.courses import GOAL, HEADING, MAP_CORNERS, START, Course
 from benchmarks.nav2.judging import Figures, ending, judge
@@ -23,7 +23,7 @@ from benchmarks.usage import megabytes, processor_seconds
 
 _CONTROLLERS = {"MPPI": THEIRS, "MPPI_open_loop": THEIRS, "nmpc_ros": OURS}
 _FIELD_OF_VIEW = 1.5 * math.pi
-_TIME_LIMIT = 30.0  # s; the Challenge allows 100, which in real time is dear
+_TIME_LIMIT = 30.0  # s; the Challenge allows 100, which is too slow in real time
 _FEWEST_CROSSINGS = 5
 _DISTURBING = 0.15  # s without odometry
 _DOMAIN = "48"
@@ -39,11 +39,7 @@ class _Run(NamedTuple):
 
 
 def run(worlds: dict[int, Path], out: Path) -> list[Table]:
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=_DOMAIN)
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
-        os.environ.pop(name, None)
+    keep_on_loopback(_DOMAIN)
     chosen = [courses.barn(number, file) for number, file in worlds.items()]
     chosen += map(courses.crossing, range(max(_FEWEST_CROSSINGS, len(worlds) // 5)))
     runs = {name: _drive_all(name, chosen, out / f"nav2_{name}") for name in _CONTROLLERS}

@@ -1,4 +1,4 @@
-"""Ways to time a solver that the papers' comparisons share."""
+"""Timing helpers that the papers' comparisons share."""
 
 from __future__ import annotations
 

@@ -49,7 +49,7 @@ def acrobot() -> Case:
 
 
 def three_obstacles() -> Case:
-    """Three discs lie exactly on a car's straight way."""
+    """Three discs lie exactly on a car's straight path."""
     problem = Problem(_car(), horizon=_STAGES, step=0.05, input_guess=0.01)
     _reach(problem, [1, 1, 0], state_weight=1, input_weight=0.1)
     _avoid(problem, np.outer([0.25, 0.5, 0.75], [1, 1]), radius=0.1)

@@ -1,4 +1,4 @@
-"""Ways of stating a problem that several sources share."""
+"""Formulations that several of the public problems share."""
 
 from __future__ import annotations
 
