@@ -1,4 +1,4 @@
-"""Parameters on the command line: files, and words of the form KEY=VALUE."""
+"""Parses command-line words of the form KEY=VALUE or NAME:=VALUE."""
 
 from __future__ import annotations
 

@@ -54,7 +54,7 @@ def _settings(arguments: Namespace) -> ControllerSettings:
 def _under_nav2(
     theirs: Nav2File, files: list[Path], overrides: Mapping[str, object]
 ) -> ControllerSettings:
-    """There, our parameters can only come from files."""
+    """Under Nav2, parameters can only come from files, so `--set` is written to one."""
     with tempfile.TemporaryDirectory(prefix="nmpc_ros-") as folder:
         if overrides:
             files = [*files, Path(folder) / "--set"]

@@ -41,7 +41,12 @@ def run(arguments: Namespace) -> int:
     make_folder(folder, lambda: write_findings(file, findings, scenario, drive))
     draw_fit(folder / "fit.png", model, drive, f"{arguments.robot}, fitted to {arguments.bag}")
     if second:
-        draw_fit(folder / "check.png", model, second, f"that fit's prediction of {arguments.check}")
+        draw_fit(
+            folder / "check.png",
+            model,
+            second,
+            f"the fitted model's prediction of {arguments.check}",
+        )
     summary: dict[str, Any] = {name: _brief(each.value) for name, each in findings.found.items()}
     summary["uncertainty"] = {
         name: _brief(each.uncertainty) for name, each in findings.found.items()
@@ -65,7 +70,7 @@ def _read(name: str, arguments: Namespace) -> Drive:
 
 
 def _lines(findings: Findings, scenario: Scenario, errors: dict[str, Any]) -> list[str]:
-    from nmpc_ros.tools.identify.model import LOOK
+    from nmpc_ros.tools.identify.model import PREDICTION_TIME
 
     rules = declarations(scenario.simulator) | declarations(scenario.controller)
     lines = [
@@ -77,7 +82,7 @@ def _lines(findings: Findings, scenario: Scenario, errors: dict[str, Any]) -> li
     for which, figures in errors.items():
         fitted, plain = (figures[key]["position"] for key in ("fitted", "commands_alone"))
         lines.append(
-            f"{which}: after {LOOK:g} s the model is {fitted:.3f} m off, "
+            f"{which}: after {PREDICTION_TIME:g} s the model is {fitted:.3f} m off, "
             f"and the commands alone {plain:.3f} m"
         )
     return lines

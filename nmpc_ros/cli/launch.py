@@ -16,7 +16,7 @@ def run(arguments: Namespace) -> int:
     if find_spec("rclpy") is None:
         raise InputError(
             "launching needs ROS 2. Source it, or on x86-64 Linux install this package with its "
-            f"[ros] extra. `nmpc simulate {arguments.scenario}` needs neither."
+            "[ros] extra. To simulate without ROS: nmpc simulate summit_avoidance"
         )
     return run_graph(
         call_in_subprocess("nmpc_ros.ros.bringup.graph", "describe", arguments.scenario, given)

@@ -34,7 +34,7 @@ def _parser() -> ArgumentParser:
     simulate.add_argument("--solver", help="default: the scenario's")
     simulate.add_argument("--qp", help="default: the scenario's")
     simulate.add_argument("--sim", default="builtin", help="builtin (the default) or mujoco")
-    _add_assignments(simulate, "a parameter, for every node that has it, or NODE.KEY for one")
+    _add_assignments(simulate, "set a parameter in every node that has it; NODE.KEY sets it in one")
     simulate.add_argument("--out", default="", metavar="DIR", help="default: a new one in runs/")
     simulate.add_argument("--json", action="store_true", help="print summary.json")
 
@@ -43,26 +43,34 @@ def _parser() -> ArgumentParser:
     solve.add_argument("--solver", default="sqp", help="default: sqp")
     solve.add_argument("--qp", help="default: riccati")
     solve.add_argument("--integrator", help="default: the problem's")
-    solve.add_argument("--points", type=int, metavar="N", help="of radau or gauss; default: 3")
-    solve.add_argument("--substeps", type=int, metavar="N", help="in each interval")
+    solve.add_argument(
+        "--points", type=int, metavar="N", help="collocation points of radau or gauss; default: 3"
+    )
+    solve.add_argument(
+        "--substeps", type=int, metavar="N", help="integration steps in each interval"
+    )
     solve.add_argument("--lifted", action="store_true", help="lift an implicit integrator")
     solve.add_argument("--horizon", type=int, metavar="N", help="default: the problem's")
     solve.add_argument("--x0", metavar="A,B,C", help="the initial state; write --x0=-1,0")
-    _add_assignments(solve, "a solver option")
+    _add_assignments(solve, "set a solver option")
     solve.add_argument("--closed-loop", action="store_true", help="run the case's closed loop")
     solve.add_argument("--out", metavar="DIR", help="write trajectory.csv, summary.json and a plot")
     solve.add_argument("--json", action="store_true", help="print the result as JSON")
 
-    ahead = commands.add_parser("compile", help="fill the cache, so that no start compiles")
-    ahead.add_argument("scenario", metavar="SCENARIO|FILE.yaml", help="ours, or a Nav2 file")
-    _add_files(ahead, "MORE.yaml", "our parameters")
+    ahead = commands.add_parser("compile", help="compile ahead of time, so that nodes start fast")
+    ahead.add_argument(
+        "scenario", metavar="SCENARIO|FILE.yaml", help="a scenario, or a Nav2 parameter file"
+    )
+    _add_files(ahead, "MORE.yaml", "nmpc_ros parameter files")
     _add_assignments(ahead)
-    ahead.add_argument("--namespace", help="the robot's, if the files have sections for several")
+    ahead.add_argument("--namespace", help="the robot's namespace, if the files hold several")
 
     nav2 = commands.add_parser("nav2", help="show what would be taken from a Nav2 parameter file")
     nav2.add_argument("file", type=Path, metavar="FILE.yaml")
-    _add_files(nav2, "MORE.yaml", "our parameters")
-    nav2.add_argument("--namespace", default="", help="the robot's, if the file has several")
+    _add_files(nav2, "MORE.yaml", "nmpc_ros parameter files")
+    nav2.add_argument(
+        "--namespace", default="", help="the robot's namespace, if the file holds several"
+    )
     nav2.add_argument("--json", action="store_true", help="print all parameters, and the notes")
 
     _add_tuning_commands(commands)
@@ -73,10 +81,10 @@ def _parser() -> ArgumentParser:
 def _add_tuning_commands(commands: Any) -> None:
     """The commands that lead from a bag to a tuned robot."""
     count, seconds = _within(int, 1, 1e7), _within(float, 0, 1e9)
-    identify = commands.add_parser("identify", help="find a robot's parameters from a drive")
+    identify = commands.add_parser("identify", help="identify a robot's parameters from a bag")
     _add_bag(identify)
     identify.add_argument("--robot", required=True, help="diff_drive, omni, ackermann or summit")
-    identify.add_argument("--check", metavar="BAG", help="another drive, for the fit to predict")
+    identify.add_argument("--check", metavar="BAG", help="a second bag, to validate the fit on")
     _add_common(identify)
 
     replay = commands.add_parser("replay", help="run the controller on a bag's inputs")
@@ -86,28 +94,35 @@ def _add_tuning_commands(commands: Any) -> None:
         "--scan", action="append", default=[], metavar="TOPIC", help="default: every laser"
     )
     replay.add_argument(
-        "--from", dest="since", type=seconds, default=0.0, metavar="S", help="animate from there"
+        "--from",
+        dest="since",
+        type=seconds,
+        default=0.0,
+        metavar="S",
+        help="start the animation at this time",
     )
-    replay.add_argument("--until", type=seconds, default=1e9, metavar="S", help="end there")
+    replay.add_argument(
+        "--until", type=seconds, default=1e9, metavar="S", help="end the replay at this time"
+    )
     _add_common(replay)
 
-    trial = commands.add_parser("trial", help="try parameters in many seeded worlds")
+    trial = commands.add_parser("trial", help="test parameters in many random worlds")
     _add_trial(trial)
     trial.add_argument("--runs", type=count, default=100, metavar="N", help="default: 100")
 
-    tune = commands.add_parser("tune", help="search for live parameters that do better in trials")
+    tune = commands.add_parser("tune", help="search for parameters that do better in trials")
     _add_trial(tune)
     tune.add_argument(
         "--vary",
         action="append",
         default=[],
         metavar="NAME[=LOW:HIGH]",
-        help="default: the weights and damping",
+        help="a live parameter to search over; default: the weights and damping",
     )
     for name, default, meaning in (
         ("candidates", 48, "sets of parameters to try"),
-        ("runs", 12, "for each of those"),
-        ("fresh", 60, "new runs that judge the winner"),
+        ("runs", 12, "runs for each candidate"),
+        ("fresh", 60, "validation runs, in new worlds, that choose the winner"),
     ):
         text = f"{meaning}; default: {default}"
         tune.add_argument(f"--{name}", type=count, default=default, metavar="N", help=text)
@@ -127,16 +142,22 @@ def _add_bag(parser: ArgumentParser) -> None:
 def _add_trial(parser: ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO|FILE.yaml")
     _add_files(parser, "MORE.yaml")
-    parser.add_argument("--seed", type=_within(int, 0, 2**32 - 1), default=0, metavar="S")
+    parser.add_argument(
+        "--seed", type=_within(int, 0, 2**32 - 1), default=0, metavar="N", help="default: 0"
+    )
     parser.add_argument(
         "--misstate",
         type=_within(float, 0, 1),
         default=0.04,
         metavar="S",
-        help="the most by which the true delay is off; default: 0.04",
+        help="the largest error of the delay, in seconds; default: 0.04",
     )
-    parser.add_argument("--given", action="store_true", help="obstacles are known, with no laser")
-    parser.add_argument("--cluster", default="", metavar="ADDRESS", help="of a Dask scheduler")
+    parser.add_argument(
+        "--given", action="store_true", help="give the controller the obstacles, instead of a laser"
+    )
+    parser.add_argument(
+        "--cluster", default="", metavar="ADDRESS", help="the address of a Dask scheduler"
+    )
     parser.add_argument(
         "--workers", type=_within(int, 1, 1024), default=0, metavar="N", help="default: every core"
     )
@@ -145,15 +166,21 @@ def _add_trial(parser: ArgumentParser) -> None:
 
 def _add_common(parser: ArgumentParser) -> None:
     _add_assignments(parser)
-    parser.add_argument("--out", default="", metavar="DIR", help="default: one in runs/")
+    parser.add_argument("--out", default="", metavar="DIR", help="default: a folder in runs/")
     parser.add_argument("--json", action="store_true", help="print summary.json")
 
 
-def _add_files(parser: ArgumentParser, shown: str, meaning: str = "parameters") -> None:
-    parser.add_argument("files", nargs="*", type=_path, metavar=shown, help=f"{meaning}; later win")
+def _add_files(parser: ArgumentParser, shown: str, meaning: str = "parameter files") -> None:
+    parser.add_argument(
+        "files",
+        nargs="*",
+        type=_path,
+        metavar=shown,
+        help=f"{meaning}; a later file overrides an earlier one",
+    )
 
 
-def _add_assignments(parser: ArgumentParser, meaning: str = "a parameter") -> None:
+def _add_assignments(parser: ArgumentParser, meaning: str = "set a parameter") -> None:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=meaning)
 
 

@@ -18,8 +18,8 @@ _MOST_SHOWN = 10
 def run(arguments: Namespace) -> int:
     require_extra("bags")
     from nmpc_ros.io.bags.bag import Bag
+    from nmpc_ros.tools.replay.bag_source import BagSource
     from nmpc_ros.tools.replay.flight_source import FlightSource, is_flight
-    from nmpc_ros.tools.replay.foreign_source import ForeignSource
     from nmpc_ros.tools.replay.run import Replay
 
     if arguments.since >= arguments.until:
@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> int:
         source = (
             FlightSource(bag, files, overrides, arguments.scan)
             if is_flight(bag)
-            else ForeignSource(bag, files, overrides, arguments)
+            else BagSource(bag, files, overrides, arguments)
         )
         source.scenario = replace(source.scenario, name="replay")
         folder = open_run_folder(arguments.out, source.scenario)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shlex
 from argparse import Namespace
 
 from nmpc_ros.cli.assignments import typed_assignments
@@ -16,7 +17,8 @@ from nmpc_ros.tools.sim.physics.mujoco_plant import check_mujoco, check_mujoco_w
 
 def run(arguments: Namespace) -> int:
     if arguments.sim == "gazebo":
-        raise InputError(f"Gazebo runs under ROS: nmpc launch {arguments.scenario} sim:=gazebo")
+        launch = shlex.join(["nmpc", "launch", arguments.scenario, "sim:=gazebo"])
+        raise InputError(f"Gazebo runs under ROS: {launch}")
     if arguments.sim not in ENGINES:
         raise unknown("simulator", arguments.sim, ENGINES)
     overrides = typed_assignments(arguments.set)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -28,18 +29,20 @@ _MOST_SHOWN = 10  # failures
 def run(arguments: Namespace) -> int:
     require_extra("trial")
     runs = [Run(number) for number in range(arguments.runs)]
-    with opened(arguments, scenario_of(arguments)) as (results, cluster):
+    with open_trial(arguments, scenario_of(arguments)) as (results, cluster):
         outcomes = cluster.outcomes(runs, "runs")
         failures = {
-            results.keep(run): "COLLIDED; " * outcome.collided + outcome.ending
+            results.save_failure(run): "COLLIDED; " * outcome.collided + outcome.ending
             for run, outcome in zip(runs, outcomes, strict=True)
             if outcome.failed
         }
     kept = [str(path.relative_to(results.folder)) for path in failures]
     figures = summarise(outcomes) | {"failures": kept}
-    lines = [f"nmpc simulate {path}  # {ending}" for path, ending in failures.items()]
+    lines = [
+        f"nmpc simulate {shlex.quote(str(path))}  # {ending}" for path, ending in failures.items()
+    ]
     lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN} more"] * (len(lines) > _MOST_SHOWN)
-    conclude(
+    report(
         arguments, results, figures, [summary_text(figures), *lines, f"folder: {results.folder}"]
     )
     return 1 if failures else 0
@@ -51,8 +54,8 @@ def scenario_of(arguments: Namespace) -> Scenario:
 
 
 @contextmanager
-def opened(arguments: Namespace, scenario: Scenario) -> Iterator[tuple[ResultsLog, Cluster]]:
-    """The folder is named after the inputs, so that the same command goes on where it ended."""
+def open_trial(arguments: Namespace, scenario: Scenario) -> Iterator[tuple[ResultsLog, Cluster]]:
+    """The folder is named after the inputs, so that the same command resumes the trial."""
     from nmpc_ros.tools.trials.cluster import Cluster, Interrupted
 
     if arguments.cluster and arguments.workers:
@@ -63,18 +66,18 @@ def opened(arguments: Namespace, scenario: Scenario) -> Iterator[tuple[ResultsLo
         results.series.scenario(Run(0))  # a map without room is refused before any worker starts
         if results.outcomes:
             print(
-                f"going on from {len(results.outcomes)} runs in {results.folder}", file=sys.stderr
+                f"resuming after {len(results.outcomes)} runs in {results.folder}", file=sys.stderr
             )
         try:
             with Cluster(results, arguments.cluster, arguments.workers) as cluster:
                 yield results, cluster
         except Interrupted:
             kept = f"{len(results.outcomes)} runs are kept in {results.folder}"
-            print(f"\ninterrupted: {kept}. The same command goes on from there.", file=sys.stderr)
+            print(f"\ninterrupted: {kept}. The same command resumes.", file=sys.stderr)
             raise SystemExit(130) from None
 
 
-def conclude(
+def report(
     arguments: Namespace, results: ResultsLog, figures: dict[str, Any], lines: list[str]
 ) -> None:
     text = json.dumps(figures | {"format": FORMAT}, indent=2)

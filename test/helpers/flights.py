@@ -6,14 +6,14 @@ from nmpc_ros.io.flight.recorder import FlightRecorder
 
 
 def recording(loop):
-    """A recorder on a closed loop, wound as the node winds it."""
+    """A recorder on a closed loop, called as the node calls it."""
     recorder, prepare = FlightRecorder(loop.controller, "test"), loop.controller.prepare
 
-    def wind_and_prepare():
+    def record_and_prepare():
         recorder.after_command(loop.now)
         prepare()
 
-    loop.controller.prepare = wind_and_prepare
+    loop.controller.prepare = record_and_prepare
     return recorder
 
 

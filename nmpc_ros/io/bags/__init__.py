@@ -1,1 +1,1 @@
-"""Reading the bags that users bring, with rosbags."""
+"""Reads ROS 1 and ROS 2 bags with rosbags, and recovers truncated ones."""

@@ -29,7 +29,7 @@ COMMANDS = Role("commands", "--cmd-vel", (TWIST, STAMPED, *DRIVES, INPUTS), ("cm
 
 
 def candidates(bag: Bag, role: Role) -> list[str]:
-    """An array of numbers may be anything, so it counts only under our own name."""
+    """A Float64MultiArray may hold anything, so it counts only on a topic named `command`."""
     return [t for t in bag.topics_of(role.kinds) if bag.kinds[t] != INPUTS or _last(t) == "command"]
 
 

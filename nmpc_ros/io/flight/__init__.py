@@ -1,1 +1,1 @@
-"""The flight recorder: what a controller was told and did, as an MCAP bag."""
+"""The flight recorder: it keeps a controller's inputs and commands, and saves them as a bag."""

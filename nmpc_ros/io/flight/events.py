@@ -1,4 +1,8 @@
-"""A controller's events and memory as JSON, exact to the last digit."""
+"""A controller's events and checkpoint as JSON, exact to the last digit.
+
+The tags and keys belong to the stored format: "route" is the global path, "way" the local path,
+"courses" the reference trajectories and "memory" the checkpoint.
+"""
 
 from __future__ import annotations
 
@@ -15,22 +19,22 @@ from nmpc_ros.navigation.local_path import LocalPath
 
 FORMAT = 1
 TOPIC = "/flight"
-_LISTED = 32  # numbers; a larger array goes as its bytes
+_MOST_LISTED = 32  # an array with more elements is stored as base64
 
 
 def encoded(value: Any) -> str:
-    return json.dumps(value, default=_plain, separators=(",", ":"))
+    return json.dumps(value, default=_to_json, separators=(",", ":"))
 
 
 def decoded(text: str) -> Any:
     """Every sequence comes back as a tuple."""
-    return _frozen(json.loads(text, object_hook=_revived))
+    return _as_tuples(json.loads(text, object_hook=_from_json))
 
 
-def _plain(value: Any) -> Any:
+def _to_json(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = value.astype(value.dtype.newbyteorder("<"), copy=False)
-        is_short = value.size <= _LISTED
+        is_short = value.size <= _MOST_LISTED
         data = value.ravel().tolist() if is_short else b64encode(value.tobytes()).decode()
         return {"@array": [value.dtype.str, value.shape, data]}
     if isinstance(value, GlobalPath):
@@ -44,8 +48,8 @@ def _plain(value: Any) -> Any:
     return value.item()  # one of NumPy's numbers
 
 
-def _revived(pairs: dict[str, Any]) -> Any:
-    pairs = {key: _frozen(value) for key, value in pairs.items()}
+def _from_json(pairs: dict[str, Any]) -> Any:
+    pairs = {key: _as_tuples(value) for key, value in pairs.items()}
     if "@array" in pairs:
         kind, shape, data = pairs["@array"]
         flat = np.frombuffer(b64decode(data), kind) if isinstance(data, str) else data
@@ -55,5 +59,5 @@ def _revived(pairs: dict[str, Any]) -> Any:
     return LocalPath.of_parts(*pairs["@way"]) if "@way" in pairs else pairs
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value

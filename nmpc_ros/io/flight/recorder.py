@@ -1,10 +1,11 @@
-"""When the tape is saved, and the thread that saves it."""
+"""Decides when the ring buffer is saved, and saves it in a thread."""
 
 from __future__ import annotations
 
 import logging
 import math
 import os
+import shlex
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,9 +22,9 @@ from nmpc_ros.io.flight.topics import Flight
 from nmpc_ros.navigation.mode import Mode
 
 _FAULTS = Mode.STOPPED, Mode.STALLED, Mode.MISSED
-_AFTERMATH = 1.0  # s that a recording goes on after its fault
-_APART = 0.5  # of the tape's length, between two that nobody asked for; so they overlap
-_BREATH = 2e-4  # s after each message, in which the cycle can have the interpreter
+_POST_TRIGGER = 1.0  # s that a recording goes on after its fault
+_SPACING = 0.5  # of the buffer's length, between automatic saves, so that they overlap
+_PAUSE = 2e-4  # s after each message, so that the control cycle can take the GIL
 _log = logging.getLogger(__name__)
 
 
@@ -39,23 +40,27 @@ class FlightRecorder:
     def after_command(self, now: float) -> None:
         self.ring_buffer.end_cycle(now)
         controller = self._controller
-        is_faulty = controller.mode in _FAULTS and controller.reason != YIELDING  # that is routine
+        # A stop to give way is routine.
+        is_faulty = controller.mode in _FAULTS and controller.reason != YIELDING
         if is_faulty and not self._was_faulty:
             self.note_fault(now, controller.mode.value, controller.health.headline)
         self._was_faulty = is_faulty
         self.save_if_due(now)
 
     def note_error(self, now: float, cause: str) -> None:
-        """In a cycle. Its inputs are kept, and the cycle is marked so that a replay tries it."""
+        """A cycle has raised. Keep its inputs, and mark it so that a replay runs it."""
         self._controller.listener(("cycle", (now, None, "error", cause, 0.0)))
-        self.ring_buffer.end_cycle(now, may_begin=False)
+        self.ring_buffer.end_cycle(now, may_checkpoint=False)
         self.note_fault(now, "error", cause)
 
     def note_fault(self, now: float, label: str, cause: str) -> None:
         seconds = self._controller.settings.flight_recorder.seconds
         if seconds and self._due == math.inf:
-            waited = self._saved_at + _APART * seconds if self._saved_at <= now else -math.inf
-            self._fault, self._due = (label, cause), max(now + min(_AFTERMATH, seconds / 2), waited)
+            waited = self._saved_at + _SPACING * seconds if self._saved_at <= now else -math.inf
+            self._fault, self._due = (
+                (label, cause),
+                max(now + min(_POST_TRIGGER, seconds / 2), waited),
+            )
 
     def save_if_due(self, now: float) -> None:
         if self._due < math.inf and now >= self._due and not self._writer.is_alive():
@@ -71,7 +76,7 @@ class FlightRecorder:
         if not settings.seconds:
             raise InputError("flight_recorder.seconds is 0")
         if self._writer.is_alive():
-            raise InputError("the last one is still being written")
+            raise InputError("the last recording is still being written")
         if not (segments := self.ring_buffer.copy()):
             raise InputError("the controller has not run yet")
         flight = Flight(segments, self._controller.system, cause, self.obstacle_settings())
@@ -81,7 +86,7 @@ class FlightRecorder:
         return bag
 
     def finish(self) -> None:
-        """Save a fault that is still waiting for its time, and wait until all is written."""
+        """Save a fault that is not due yet, and wait until all is written."""
         self._is_awaited = True
         for _ in range(2):
             if self._writer.is_alive():
@@ -90,11 +95,20 @@ class FlightRecorder:
         self._is_awaited = False
 
     def _write(self, bag: Path, flight: Flight, cap: float) -> None:
-        with suppress(AttributeError, OSError):  # it has inherited the cycle's priority
+        with suppress(AttributeError, OSError):  # drop the priority inherited from the cycle
             os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
         try:
-            write_bag(bag, flight, cap, lambda: None if self._is_awaited else time.sleep(_BREATH))
+            write_bag(bag, flight, cap, lambda: None if self._is_awaited else time.sleep(_PAUSE))
         except InputError as error:
             _log.warning("no flight recording: %s", error)
         else:
-            _log.info("flight recording: nmpc replay %s", bag)
+            _log.info("flight recording: %s", _replay_command(bag, flight))
+
+
+def _replay_command(bag: Path, flight: Flight) -> str:
+    """A replay runs no Python file that only the bag names, so the command must name it."""
+    words = ["nmpc", "replay", str(bag)]
+    file, _, function = flight.segments[0].settings.robot.rpartition(":")
+    if file:
+        words += ["--set", f"robot={Path(file).expanduser().absolute()}:{function}"]
+    return shlex.join(words)

@@ -1,4 +1,4 @@
-"""The last seconds of all that a controller was told and did, in bounded memory."""
+"""The last seconds of a controller's inputs and commands, in bounded memory."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from nmpc_ros.perception.occupancy import Occupancy
 from nmpc_ros.perception.view import View
 
 MOST_BYTES = 48_000_000
-_SEGMENT = 3.0  # s; the tape is cut only between stretches
-_STRETCHES = 8  # so many at least fit in the memory
-_ITEM = 600  # bytes that Python takes for a small event, or for an obstacle
-_MOST_LOOSE = 32  # events that wait for a cycle's end to be packed
+_SEGMENT_SECONDS = 3.0  # s; old data is dropped a whole segment at a time
+_LEAST_SEGMENTS = 8  # at least this many fit in MOST_BYTES
+_ITEM_BYTES = 600  # bytes that Python takes for a small event, or for an obstacle
+_MOST_PENDING = 32  # events that wait for a cycle's end to be packed
 
 
 Laser = tuple[str, Any, Transform]  # a topic, its LaserScan and its pose on the body
@@ -26,7 +26,7 @@ Laser = tuple[str, Any, Transform]  # a topic, its LaserScan and its pose on the
 
 @dataclass
 class Segment:
-    """It begins after a command, and holds all that a replay from there needs."""
+    """A checkpoint taken after a command, and the cycles after it. A replay can start here."""
 
     start: float
     settings: Any
@@ -42,10 +42,10 @@ class RingBuffer:
         self.lasers: deque[Laser] = deque(maxlen=100)  # another thread may add to them
         self._view: View | None = None
         self._grid: Occupancy | None = None
-        self._loose: list[Event] = []
+        self._pending: list[Event] = []
         self._events: list[Event] = []
         self._now, self._size = -math.inf, 0
-        controller.listener = self._hear
+        controller.listener = self._on_event
 
     @property
     def size(self) -> int:
@@ -53,14 +53,14 @@ class RingBuffer:
         return sum(segment.size for segment in self._segments)
 
     def copy(self) -> list[Segment]:
-        """For another thread to read. It is empty until there has been a cycle to replay."""
+        """A snapshot for another thread. It is empty until there is a cycle to replay."""
         kept = [replace(segment, cycles=segment.cycles.copy()) for segment in self._segments]
         return kept if any(segment.cycles for segment in kept) else []
 
-    def end_cycle(self, now: float, *, may_begin: bool = True) -> None:
-        """Between each `command` and `prepare`. A controller that has failed begins no stretch."""
+    def end_cycle(self, now: float, *, may_checkpoint: bool = True) -> None:
+        """Call it between `command` and `prepare`. After an error, it must take no checkpoint."""
         segments, seconds = self._segments, self.controller.settings.flight_recorder.seconds
-        self._loose += [("laser", self.lasers.popleft()) for _ in range(len(self.lasers))]
+        self._pending += [("laser", self.lasers.popleft()) for _ in range(len(self.lasers))]
         self._pack()
         if self._has_gap or now < self._now or not seconds:
             segments.clear()
@@ -68,36 +68,38 @@ class RingBuffer:
             segments[-1].cycles.append((now, self._events))
             segments[-1].size += self._size
         self._events, self._now, self._size = [], now, 0
-        if seconds and may_begin and (not segments or self._is_full(segments[-1], now)):
-            self._begin(now)
+        if seconds and may_checkpoint and (not segments or self._is_full(segments[-1], now)):
+            self._start_segment(now)
         while len(segments) > 1 and (now - segments[1].start >= seconds or self.size > MOST_BYTES):
             segments.popleft()
 
     @property
     def _has_gap(self) -> bool:
-        """So much has come without a cycle that it is dropped."""
-        return self._size > MOST_BYTES / _STRETCHES
+        """Whether so many events have come without a cycle that they are dropped."""
+        return self._size > MOST_BYTES / _LEAST_SEGMENTS
 
-    def _hear(self, event: Event) -> None:
+    def _on_event(self, event: Event) -> None:
         if self.controller.settings.flight_recorder.seconds:
-            self._loose.append(event)
-        if len(self._loose) >= _MOST_LOOSE:
+            self._pending.append(event)
+        if len(self._pending) >= _MOST_PENDING:
             self._pack()
 
     def _pack(self) -> None:
-        for event in self._loose:
+        for event in self._pending:
             self._events.append(packed := self._packed(*event))
             self._size += _size(*packed)
-        self._loose.clear()
+        self._pending.clear()
         if self._has_gap:
             self._events.clear()
 
     def _is_full(self, segment: Segment, now: float) -> bool:
-        """A search that is under way is not remembered, so it is given time to end."""
-        share = max((now - segment.start) / _SEGMENT, segment.size * _STRETCHES / MOST_BYTES)
+        """A checkpoint cannot hold a path search in progress, so the search gets time to end."""
+        share = max(
+            (now - segment.start) / _SEGMENT_SECONDS, segment.size * _LEAST_SEGMENTS / MOST_BYTES
+        )
         return share >= (2 if self.controller.is_searching else 1)
 
-    def _begin(self, now: float) -> None:
+    def _start_segment(self, now: float) -> None:
         controller, size = self.controller, 0 if self._grid is None else self._grid.cells.size
         self._segments.append(
             Segment(now, controller.settings, controller.checkpoint(), self._view, size=size)
@@ -117,11 +119,11 @@ class RingBuffer:
 def _size(kind: str, value: Any) -> int:
     if kind == "view":
         cells = value.grid.values.nbytes * 3 // 2 if isinstance(value.grid, GridChange) else 0
-        return _ITEM * (2 + len(value.obstacles)) + cells
+        return _ITEM_BYTES * (2 + len(value.obstacles)) + cells
     if kind == "laser":
-        return 3 * _ITEM + 4 * (len(value[1].ranges) + len(value[1].intensities))
+        return 3 * _ITEM_BYTES + 4 * (len(value[1].ranges) + len(value[1].intensities))
     if kind == "route":
-        return _ITEM + 8 * 7 * len(value[0].points)
+        return _ITEM_BYTES + 8 * 7 * len(value[0].points)
     if kind == "references":
-        return _ITEM + sum(3 * int(trajectory[1].nbytes) for trajectory in value["courses"])
-    return 8 * _ITEM if kind == "tune" else _ITEM
+        return _ITEM_BYTES + sum(3 * int(trajectory[1].nbytes) for trajectory in value["courses"])
+    return 8 * _ITEM_BYTES if kind == "tune" else _ITEM_BYTES

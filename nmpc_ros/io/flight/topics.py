@@ -1,4 +1,4 @@
-"""A tape as messages: its events for a replay, and the usual topics for any other tool."""
+"""A recording as messages: its events for a replay, and standard topics for other tools."""
 
 from __future__ import annotations
 
@@ -37,25 +37,25 @@ class Flight(NamedTuple):
     segments: Sequence[Segment]
     system: ControlledSystem
     cause: str
-    obstacle_settings: Any = None  # where that node shares the process
+    obstacle_settings: Any = None  # only if the obstacle node shares the process
 
     def messages(self) -> Iterator[tuple[float, Message]]:
-        first, shown = (
+        first, topics = (
             self.segments[0],
             StandardTopics(self.system, self.segments[0].settings.frame),
         )
-        yield first.start, _text(TOPIC, encoded(self._opening(first)))
+        yield first.start, _text(TOPIC, encoded(self._header(first)))
         for segment in self.segments:
-            for message in shown.segment(segment):
+            for message in topics.segment(segment):
                 yield segment.start, message
             for now, events in segment.cycles:
                 for event in events:
-                    for message in shown.event(now, *event):
+                    for message in topics.event(now, *event):
                         yield now, message
-                told = [(k, values(v) if k == "tune" else v) for k, v in events if k != "laser"]
-                yield now, _text(TOPIC, encoded(told))
+                replayed = [(k, values(v) if k == "tune" else v) for k, v in events if k != "laser"]
+                yield now, _text(TOPIC, encoded(replayed))
 
-    def _opening(self, first: Segment) -> dict[str, Any]:
+    def _header(self, first: Segment) -> dict[str, Any]:
         parameters, view = {"nmpc_controller": values(first.settings)}, first.view
         if self.obstacle_settings is not None:
             parameters["obstacle_node"] = values(self.obstacle_settings)
@@ -66,7 +66,7 @@ class Flight(NamedTuple):
 
 
 class StandardTopics:
-    """A tape's events on the topics that other tools know."""
+    """Turns events into /odom, /tf, /cmd_vel and the other topics that ROS tools can show."""
 
     def __init__(self, system: ControlledSystem, frame: str) -> None:
         self._system, self._frame, self._headline = system, frame, ""

@@ -41,19 +41,19 @@ class Reader:
         return seconds + 1e-9 * nanoseconds, self.text()
 
     def stamped_poses(self, count: int) -> tuple[set[str], Array]:
-        """Their frames, and rows of x, y, z and the quaternion's x, y, z, w."""
+        """The frames that they name, and rows of x, y, z and the quaternion's x, y, z, w."""
         frames, poses = set(), np.empty((count, 7))
         for index in range(count):
             start = self._at
             frame = self.header()[1]
             frames.add(frame)
             poses[index] = self.numbers("d", 7)
-            if index == 1 and self._rest_are_alike(start, poses[2:]):  # the first may be padded
+            if index == 1 and self._read_in_bulk(start, poses[2:]):  # the first may be padded
                 break
         return frames, poses
 
-    def _rest_are_alike(self, start: int, rest: Array) -> bool:
-        """If they name the same frame as the pose just read, they are read all at once."""
+    def _read_in_bulk(self, start: int, rest: Array) -> bool:
+        """Read all the other poses at once, if they name the same frame as the last one."""
         stride = self._at - start
         if start + stride * (len(rest) + 1) > len(self._data):
             return False
@@ -99,7 +99,7 @@ class Writer:
         self.text(frame)
 
     def stamped_poses(self, times: Array, frame: str, poses: Array) -> None:
-        """Rows as `Reader` has them."""
+        """`poses` has rows as `Reader.stamped_poses` returns them."""
         self.numbers("I", len(poses))
         for time, pose in zip(times[:2].tolist(), poses[:2].tolist(), strict=True):
             start = len(self._data)

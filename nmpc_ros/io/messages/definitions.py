@@ -40,12 +40,12 @@ _FIELDS = {
 
 
 def fields_of(kind: str) -> str:
-    """As in its .msg file. `kind` is like nav_msgs/msg/Path."""
+    """The text of the .msg file, for a `kind` such as nav_msgs/msg/Path."""
     return _FIELDS[kind.replace("/msg/", "/")].replace(", ", "\n") + "\n"
 
 
 def definition_of(kind: str) -> str:
-    """With those of all its parts, as a bag holds it."""
+    """The fields of the message and of all that it nests, as a bag stores them."""
     names = [kind]
     for name in names:
         parts = (line.split()[0].partition("[")[0] for line in fields_of(name).splitlines())

@@ -50,7 +50,7 @@ def read_odometry(message: Any, frame: str, now: float) -> Odometry:
 
 
 def odometry_of(stamp: float, pose: Sequence[float], twist: Sequence[float]) -> Odometry:
-    """From the numbers in the order of their messages."""
+    """`pose` and `twist` hold the numbers of a Pose and a Twist, in the order of their fields."""
     (x, y, z), (roll, pitch, yaw) = pose[:3], _angles("odom", *pose[3:])
     forward, sideways, upwards, roll_rate, pitch_rate, yaw_rate = twist
     planar = x, y, yaw, forward, sideways, yaw_rate
@@ -65,8 +65,8 @@ def read_goal(goal: Any) -> tuple[str, GlobalPath]:
 
 
 def pose_numbers(pose: Any) -> tuple[float, ...]:
-    at, turn = pose.position, pose.orientation
-    return at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w
+    at, q = pose.position, pose.orientation
+    return at.x, at.y, at.z, q.x, q.y, q.z, q.w
 
 
 def read_laser(message: Any, stamp: float, laser: Transform, settings: ObstacleSettings) -> Scan:

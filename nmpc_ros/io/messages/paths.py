@@ -1,4 +1,4 @@
-"""Poses as a route, and that route in another frame."""
+"""Converts between nav_msgs/Path and a global path, and between frames."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from nmpc_ros.io.messages.cdr import Reader, Writer
 from nmpc_ros.io.messages.transform import Transform
 from nmpc_ros.navigation.global_path import GlobalPath, require_path_length
 
-_SLIGHT = 1e-6
+_EPSILON = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class _Posed(GlobalPath):
+class _OrientedPath(GlobalPath):
     """A message's frame may be tilted, and then the yaws do not say which way its poses face."""
 
     facing: Array = field(kw_only=True)  # each pose's x axis
@@ -26,7 +26,7 @@ class _Posed(GlobalPath):
 def read_path(
     reader: Reader, what: str, *, ends_with_heading: bool = False
 ) -> tuple[str, GlobalPath]:
-    """The frame and the route of a nav_msgs/Path."""
+    """The frame and the global path of a nav_msgs/Path."""
     frame, count = reader.header()[1], reader.count()
     require_path_length(count)
     frames, poses = reader.stamped_poses(count)
@@ -47,7 +47,7 @@ def path_bytes(poses: Array, frame: str, start: float, step: float = 0.0) -> byt
 
 
 def global_path_of(poses: Array, what: str, *, ends_with_heading: bool = False) -> GlobalPath:
-    """From rows of position and quaternion, as in a Pose. One of zeros asks for no heading.
+    """Each row is a Pose's position and quaternion. A zero quaternion means any heading.
 
     With `ends_with_heading`, the last orientation counts even if all are left at the default.
     """
@@ -59,24 +59,26 @@ def global_path_of(poses: Array, what: str, *, ends_with_heading: bool = False) 
     axes = w * w + x * x - y * y - z * z, 2 * (w * z + x * y), 2 * (x * z - w * y)
     facing = np.column_stack(axes) / np.where(has_heading, size, math.nan)[:, None]
     heights = np.where(np.isnan(poses[:, 2]), math.inf, poses[:, 2])  # NaN would mean any height
-    is_pitched = (np.abs(facing[:-1, 2]) > _SLIGHT).any()  # so not left at the default
+    is_pitched = (np.abs(facing[:-1, 2]) > _EPSILON).any()  # so not left at the default
     make = GlobalPath.of if is_pitched else GlobalPath.of_poses
     global_path = make(poses[:, :2], yaws := np.arctan2(facing[:, 1], facing[:, 0]), heights)
     yaws = np.append(global_path.yaws[:-1], yaws[-1:]) if ends_with_heading else global_path.yaws
-    return _Posed(global_path.points, yaws, global_path.heights, facing=facing)
+    return _OrientedPath(global_path.points, yaws, global_path.heights, facing=facing)
 
 
 def transformed_path(global_path: GlobalPath, frame: Transform) -> GlobalPath:
-    """A route that is given in that frame. A pose that faces straight up asks for no heading."""
+    """Transform a path that is given in `frame`. A pose that faces straight up has no heading."""
     level = np.column_stack(
         [np.cos(global_path.yaws), np.sin(global_path.yaws), np.zeros(len(global_path.yaws))]
     )
-    facing = (global_path.facing if isinstance(global_path, _Posed) else level) @ frame.rotation.T
-    has_heading = ~np.isnan(global_path.yaws) & (np.hypot(facing[:, 0], facing[:, 1]) > _SLIGHT)
-    places = frame.points(np.column_stack([global_path.points, np.nan_to_num(global_path.heights)]))
-    placed = GlobalPath(
-        places[:, :2].copy(),
+    facing = (
+        global_path.facing if isinstance(global_path, _OrientedPath) else level
+    ) @ frame.rotation.T
+    has_heading = ~np.isnan(global_path.yaws) & (np.hypot(facing[:, 0], facing[:, 1]) > _EPSILON)
+    points = frame.points(np.column_stack([global_path.points, np.nan_to_num(global_path.heights)]))
+    transformed = GlobalPath(
+        points[:, :2].copy(),
         np.where(has_heading, np.arctan2(facing[:, 1], facing[:, 0]), math.nan),
-        np.where(np.isnan(global_path.heights), math.nan, places[:, 2]),
+        np.where(np.isnan(global_path.heights), math.nan, points[:, 2]),
     )
-    return replace(placed, later=global_path.later, visits_all=global_path.visits_all)
+    return replace(transformed, later=global_path.later, visits_all=global_path.visits_all)

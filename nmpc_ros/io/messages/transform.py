@@ -13,11 +13,11 @@ from transforms3d.quaternions import quat2mat
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
 
-_UNTURNED = np.eye(3)
+_IDENTITY = np.eye(3)
 
 
 class Transform(NamedTuple):
-    rotation: Array = _UNTURNED  # its columns are the frame's axes
+    rotation: Array = _IDENTITY  # its columns are the frame's axes
     origin: Array = np.zeros(3)
 
     @classmethod
@@ -34,19 +34,19 @@ class Transform(NamedTuple):
             raise InputError(f"{what} has a position that is not a usable number")
         quaternion = orientation.w, orientation.x, orientation.y, orientation.z
         if not any(quaternion):
-            return cls(_UNTURNED, origin)
+            return cls(_IDENTITY, origin)
         if not 1e-6 < math.hypot(*quaternion) < 1e6:
             raise InputError(f"{what} has a quaternion that is zero or not finite")
         return cls(quat2mat(quaternion), origin)
 
     @property
     def yaw(self) -> float:
-        """Of its x axis, seen from above."""
+        """The direction of the x axis, seen from above."""
         return math.atan2(self.rotation[1, 0], self.rotation[0, 0])
 
     @property
     def tilt(self) -> float:
-        """Of its xy plane, whichever side is up."""
+        """The angle of the xy plane to the horizontal, whichever side is up."""
         return math.atan2(
             math.hypot(self.rotation[0, 2], self.rotation[1, 2]), abs(self.rotation[2, 2])
         )
@@ -56,13 +56,13 @@ class Transform(NamedTuple):
         return bool(self.rotation[2, 2] < 0)
 
     def compose(self, inner: Transform) -> Transform:
-        """Where a frame is that is placed in this one."""
+        """The pose of a frame whose pose in this one is `inner`."""
         return Transform(self.rotation @ inner.rotation, self.points(inner.origin))
 
     def inverse(self) -> Transform:
         return Transform(self.rotation.T, -self.origin @ self.rotation)
 
     def points(self, points: ArrayLike) -> Array:
-        """Where a point is, or rows of them, given in this frame."""
-        placed: Array = np.asarray(points) @ self.rotation.T + self.origin
-        return placed
+        """Transform a point, or rows of points, from this frame into its parent."""
+        transformed: Array = np.asarray(points) @ self.rotation.T + self.origin
+        return transformed

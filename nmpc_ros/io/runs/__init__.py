@@ -1,1 +1,1 @@
-"""What is kept of a run: its recording, its folder and its picture."""
+"""What is kept of a run: its recording, its folder and its plots."""

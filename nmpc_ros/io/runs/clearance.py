@@ -1,4 +1,4 @@
-"""The true gap between a robot's body and what is round it; negative in a collision."""
+"""The true clearance between a robot's body and the obstacles. It is negative in a collision."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ Points = NDArray[Any]  # as x + iy
 def clearance_to_ellipses(body: Body, pose: Pose, ellipses: Sequence[Ellipse]) -> float:
     if not ellipses:
         return math.inf
-    probes, rows, least = _placed(body.sample_points, pose), np.array(ellipses, float), math.inf
+    probes, rows, least = _in_world(body.sample_points, pose), np.array(ellipses, float), math.inf
     centres = rows[:, 0] + 1j * rows[:, 1]
     bounds = np.abs(probes[:, None] - centres) - rows[:, 2:4].max(axis=1)
     for index in np.argsort(bounds, axis=None):
@@ -45,19 +45,19 @@ class MapClearance:
         is_edge = np.logical_or.reduce([side != inner for side in sides])
         self._walls, self._beside = _Squares(is_edge & inner), _Squares(is_edge & ~inner)
 
-    def gap(self, body: Body, pose: Pose) -> float:
+    def clearance(self, body: Body, pose: Pose) -> float:
         grid = self._grid
         if not len(self._walls.centres):
             return math.inf
         origin = complex(pose[0] - grid.x, pose[1] - grid.y) * cmath.exp(-1j * grid.yaw)
         pose = origin.real, origin.imag, pose[2] - grid.yaw
-        probes = _placed(body.sample_points, pose) / grid.resolution
+        probes = _in_world(body.sample_points, pose) / grid.resolution
         rows, columns = np.floor([probes.imag, probes.real]).astype(int)
         on_map = (rows >= 0) & (rows < len(grid.cells)) & (columns >= 0)
         on_map &= columns < grid.cells.shape[1]
-        sunk = probes[on_map][grid.cells[rows[on_map], columns[on_map]] >= OCCUPIED]
-        if len(sunk):
-            depth = max(self._beside.distance(probe) for probe in sunk[:, None])
+        inside = probes[on_map][grid.cells[rows[on_map], columns[on_map]] >= OCCUPIED]
+        if len(inside):
+            depth = max(self._beside.distance(probe) for probe in inside[:, None])
             return -grid.resolution * depth - body.radius
         gap = grid.resolution * self._walls.distance(probes)
         if body.is_polygon:
@@ -83,14 +83,14 @@ class _Squares:
         return centres
 
     def distance(self, points: Points) -> float:
-        """The least, from any of the points to any square."""
+        """The least distance from any of the points to any square."""
         to_centres = self._tree.query(np.column_stack([points.real, points.imag]))[0]
         reach = to_centres.min() + self._CORNER + 1e-9
         offsets = np.concatenate([self.near(p, reach) - p for p in points[to_centres <= reach]])
         return float(np.hypot(*np.maximum(np.abs([offsets.real, offsets.imag]) - 0.5, 0)).min())
 
 
-def _placed(points: Array, pose: Pose) -> Points:
+def _in_world(points: Array, pose: Pose) -> Points:
     placed: Points = complex(*pose[:2]) + cmath.exp(1j * pose[2]) * (points @ [1, 1j])
     return placed
 
@@ -99,6 +99,6 @@ def _signed(gap: float, body: Body, pose: Pose, centres: Points) -> float:
     """A polygon's probes are on its outline, so they cannot tell that a post is wholly inside."""
     if not body.is_polygon:
         return gap
-    rays = _placed(body.points, pose) - centres[:, None]
+    rays = _in_world(body.points, pose) - centres[:, None]
     windings = np.angle(np.roll(rays, -1, axis=1) * rays.conj()).sum(axis=1)
     return -abs(gap) if (np.abs(windings) > math.pi).any() else gap

@@ -21,7 +21,7 @@ from nmpc_ros.perception.ellipse import Ellipse
 from nmpc_ros.perception.occupancy import FREE, OCCUPIED, Occupancy
 
 BLUE, ORANGE, GREY = "#1f6fb2", "#d9730d", "#666666"
-_WALL, _KNOWN_FREE, _KNOWN_WALL, _MOVER = "#999999", "#e6f3e1", "#b3261e", "#8e44ad"
+_WALL, _KNOWN_FREE, _KNOWN_WALL, _TRACKED = "#999999", "#e6f3e1", "#b3261e", "#8e44ad"
 _SURROUNDINGS = 4.0  # m of a grid that are shown round the run
 _MOST_PIXELS = 500  # across a grid; the plot has more, so no wall falls between two
 
@@ -30,10 +30,12 @@ def draw_path(
     axes: Axes, recording: Recording, columns: dict[str, Array], margin: float, legend_columns: int
 ) -> None:
     _draw_ellipses(axes, recording, margin)
-    _draw_movers(axes, recording)
+    _draw_moving_obstacles(axes, recording)
     if len(recording.global_path) and recording.samples:
         start = [[columns["x"][0], columns["y"][0]]] if len(recording.global_path) == 1 else []
-        axes.plot(*np.vstack([*start, recording.global_path]).T, ":", color=GREY, label="route")
+        axes.plot(
+            *np.vstack([*start, recording.global_path]).T, ":", color=GREY, label="global path"
+        )
         axes.plot(*recording.global_path[-1], "*", color=ORANGE, markersize=14, label="goal")
     _draw_robot(axes, recording, columns)
     if recording.samples:
@@ -71,18 +73,18 @@ def _offset_outline(shape: Ellipse, distance: float) -> tuple[Array, Array]:
     return points.real, points.imag
 
 
-def _draw_movers(axes: Axes, recording: Recording) -> None:
+def _draw_moving_obstacles(axes: Axes, recording: Recording) -> None:
     for index, walker in enumerate(recording.walkers):
         ends = (walker.x, walker.to_x), (walker.y, walker.to_y)
         axes.plot(*ends, color="black", lw=1, label=None if index else "walker")
         axes.add_patch(patches.Circle((walker.x, walker.y), walker.radius, fill=False))
     tracks = defaultdict(list)
-    for track, x, y in recording.sightings:
+    for track, x, y in recording.detections:
         tracks[track].append((x, y))
     if tracks:
         points = np.concatenate(list(tracks.values()))
-        axes.plot(*points.T, ".", color=_MOVER, markersize=3, label="mover, as tracked")
-        axes.add_collection(LineCollection(list(tracks.values()), color=_MOVER, lw=1, alpha=0.5))
+        axes.plot(*points.T, ".", color=_TRACKED, markersize=3, label="tracked obstacle")
+        axes.add_collection(LineCollection(list(tracks.values()), color=_TRACKED, lw=1, alpha=0.5))
 
 
 def _draw_robot(axes: Axes, recording: Recording, columns: dict[str, Array]) -> None:
@@ -99,7 +101,7 @@ def _draw_robot(axes: Axes, recording: Recording, columns: dict[str, Array]) -> 
 
 
 def _draw_grids(axes: Axes, recording: Recording) -> None:
-    known, run = recording.known.picture, axes.dataLim.frozen()
+    known, run = recording.known.grid, axes.dataLim.frozen()
     layers = [
         (known, FREE, OCCUPIED - 1, _KNOWN_FREE, "seen free"),
         (recording.map, OCCUPIED, 100, _WALL, "map"),

@@ -39,8 +39,8 @@ class Sample(NamedTuple):
     clearance: float = math.inf  # infinite with no obstacle
 
 
-class Record(ABC):
-    """Starts with the command that starts the run. Times are on the caller's clock."""
+class BaseRecording(ABC):
+    """It begins with the command that starts the run. Times are on the caller's clock."""
 
     unit = ""  # of `goal_distance`
     number_style = "%.9g"  # in trajectory.csv
@@ -54,7 +54,7 @@ class Record(ABC):
         self._is_driving = False
 
     def begin(self) -> None:
-        """Now, whatever is commanded."""
+        """Begin now, without waiting for a command."""
         self._is_driving = True
 
     def add_command(self, command: Sequence[float]) -> None:
@@ -84,7 +84,7 @@ class Record(ABC):
     @property
     @abstractmethod
     def has_ended(self) -> bool:
-        """Before its duration is over."""
+        """Whether the run has ended early, before its duration is over."""
 
     @property
     @abstractmethod
@@ -97,7 +97,7 @@ class Record(ABC):
         distance = self.goal_distance
         clearance = min((sample.clearance for sample in self.samples), default=math.inf)
         return {
-            "reached": self.latest.mode is Mode.REACHED and self._is_truly_there(distance),
+            "reached": self.latest.mode is Mode.REACHED and self._has_arrived(distance),
             "time": round(self.elapsed, 3),
             "goal_distance": None if distance is None else round(distance, 4),
             "min_clearance": round(clearance, 4) if clearance < math.inf else None,
@@ -107,7 +107,7 @@ class Record(ABC):
             "timing_us": self.timing_us,
         }
 
-    def _is_truly_there(self, distance: float | None) -> bool:
+    def _has_arrived(self, distance: float | None) -> bool:
         return distance is not None and distance <= TRUE_TOLERANCE * self.goal_tolerance
 
     def _clearance(self, truth: Any) -> float:
@@ -115,19 +115,19 @@ class Record(ABC):
 
 
 _AT_REST = 0.01  # m/s and rad/s
-_GLANCE = 0.19  # s between looks at the grid and the movers: the picture needs no more
-_MOST_SIGHTINGS = 50_000
+_PLOT_PERIOD = 0.19  # s between samples of the grid and the tracks; enough for the plot
+_MOST_DETECTIONS = 50_000
 
 
-class Sighting(NamedTuple):
-    """Of a mover."""
+class Detection(NamedTuple):
+    """Where a moving obstacle was seen."""
 
     track: int
     x: float
     y: float
 
 
-class Recording(Record):
+class Recording(BaseRecording):
     unit, number_style = " m", "%.6f"
 
     def __init__(
@@ -138,15 +138,15 @@ class Recording(Record):
         walkers: Sequence[Walker] = (),
         true_map: Occupancy | None = None,
     ) -> None:
-        """The last three are the truth, if any is given: then what the laser makes of it is not."""
+        """Clearance is measured to the last three if any is given, or else to what is detected."""
         self.body = settings.body
         self.things, self.walkers, self.map = things, walkers, true_map
         self._fixed, self._knows_truth = len(fixed), bool(things or walkers or true_map)
-        self._map_gaps = MapClearance(true_map) if true_map else None
-        self.known, self._merged = StitchedGrid(), -math.inf
-        self.sightings: deque[Sighting] = deque(maxlen=_MOST_SIGHTINGS)
+        self._map_clearance = MapClearance(true_map) if true_map else None
+        self.known, self._stitched_at = StitchedGrid(), -math.inf
+        self.detections: deque[Detection] = deque(maxlen=_MOST_DETECTIONS)
         self._tracks: dict[int, int] = {}  # by the obstacle's id, which may be used again
-        self._track_numbers, self._sighted = count(), -math.inf
+        self._track_numbers, self._detected_at = count(), -math.inf
         robot = find_robot(settings.robot)
         super().__init__(robot, settings.goal_tolerance)
         self._holds = isinstance(robot, HoldingRobot)
@@ -155,7 +155,7 @@ class Recording(Record):
         # Fixed obstacles count from the start, whether or not the robot can see them yet.
         self.obstacles = dict(enumerate(fixed))
         self._unseen = set(self.obstacles)
-        self._present, self._seen = dict(self.obstacles), 0.0
+        self._present, self._seen_at = dict(self.obstacles), 0.0
 
     def add_global_path(self, now: float, points: Array, height: float) -> None:
         self.global_path, goal = points, [*points[-1].tolist(), height]
@@ -168,37 +168,37 @@ class Recording(Record):
             for obstacle in obstacles
             if not self._knows_truth or obstacle.id < self._fixed
         }
-        if len(self.obstacles) > MOST_OBSTACLES + self._fixed:  # a laser makes new ones without end
+        if len(self.obstacles) > MOST_OBSTACLES + self._fixed:  # a laser makes ever new ids
             self.obstacles = {number: self.obstacles[number] for number in range(self._fixed)}
         self.obstacles |= seen
         if self._is_driving:
             self._unseen -= seen.keys()
         self._present = {number: self.obstacles[number] for number in self._unseen} | seen
-        self._seen = now
-        if abs(now - self._sighted) > _GLANCE:
-            self._sighted = now
-            self._sight([o for o in obstacles if o.ellipse.vx or o.ellipse.vy])
+        self._seen_at = now
+        if abs(now - self._detected_at) > _PLOT_PERIOD:
+            self._detected_at = now
+            self._add_detections([o for o in obstacles if o.ellipse.vx or o.ellipse.vy])
 
-    def _sight(self, movers: Sequence[Obstacle]) -> None:
-        self._tracks = {m.id: self._tracks.get(m.id, next(self._track_numbers)) for m in movers}
-        self.sightings.extend(Sighting(self._tracks[m.id], *m.ellipse[:2]) for m in movers)
+    def _add_detections(self, moving: Sequence[Obstacle]) -> None:
+        self._tracks = {m.id: self._tracks.get(m.id, next(self._track_numbers)) for m in moving}
+        self.detections.extend(Detection(self._tracks[m.id], *m.ellipse[:2]) for m in moving)
 
     def add_grid(self, now: float, grid: Occupancy) -> None:
-        """The robot's rolling grid, whose array the caller may use again."""
-        if abs(now - self._merged) > _GLANCE:
-            self._merged = now
+        """Add the robot's rolling grid. The caller may reuse its array."""
+        if abs(now - self._stitched_at) > _PLOT_PERIOD:
+            self._stitched_at = now
             self.known.add(grid)
 
     def _clearance(self, truth: Odometry) -> float:
         since_start = truth.stamp - self.samples[0].truth.stamp if self.samples else 0.0
-        ellipses = [e.after(truth.stamp - self._seen) for e in self._present.values()]
+        ellipses = [e.after(truth.stamp - self._seen_at) for e in self._present.values()]
         ellipses += [e.after(since_start) for e in self.things]
         for walker in self.walkers:
             place = walker.place(since_start)
             ellipses.append(Ellipse(place.real, place.imag, walker.radius, walker.radius))
         clearance = clearance_to_ellipses(self.body, truth[1:4], ellipses)
-        if self._map_gaps:
-            clearance = min(clearance, self._map_gaps.gap(self.body, truth[1:4]))
+        if self._map_clearance:
+            clearance = min(clearance, self._map_clearance.clearance(self.body, truth[1:4]))
         return clearance
 
     @property
@@ -216,8 +216,8 @@ class Recording(Record):
         truth = self.samples[-1].truth
         return math.dist((truth.x, truth.y, truth.z if self._holds else 0.0), self.goals[-1][1])
 
-    def _is_truly_there(self, distance: float | None) -> bool:
-        return (self._holds or self.has_ended) and super()._is_truly_there(distance)
+    def _has_arrived(self, distance: float | None) -> bool:
+        return (self._holds or self.has_ended) and super()._has_arrived(distance)
 
     def progress(self) -> str:
         truth, distance = self.samples[-1].truth, self.goal_distance
@@ -232,7 +232,7 @@ def empty_recording(scenario: Scenario) -> Recording:
     return Recording(scenario.controller, scenario.obstacles.fixed, *truth)
 
 
-class SystemRecording(Record):
+class SystemRecording(BaseRecording):
     def __init__(self, system: UserSystem, settings: ControllerSettings) -> None:
         super().__init__(system, settings.goal_tolerance)
         self.system: UserSystem = system
@@ -242,7 +242,7 @@ class SystemRecording(Record):
         self._interval = 0.19 * settings.period  # a fast sensor must not fill the memory
 
     def add_truth(self, truth: Reading) -> None:
-        """One topic may give only some of the states. None at all is a plant that has diverged."""
+        """NaN marks a state that this topic does not give. All NaN means the plant diverged."""
         is_absent = np.isnan(truth.values)
         self._has_diverged = bool(is_absent.all())
         if self._has_diverged:
@@ -280,9 +280,9 @@ class SystemRecording(Record):
         to_go = "" if distance is None else f"{distance:.3g} from the goal, "
         return f"{self.elapsed:4.1f} s  {to_go}{self.latest.headline}"
 
-    def _is_truly_there(self, distance: float | None) -> bool:
-        """Where the truth decides nothing, the controller's word stands."""
-        return distance is None or super()._is_truly_there(distance)
+    def _has_arrived(self, distance: float | None) -> bool:
+        """Without a true distance to the goal, trust the controller."""
+        return distance is None or super()._has_arrived(distance)
 
 
 AnyRecording = Recording | SystemRecording

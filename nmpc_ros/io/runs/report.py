@@ -15,7 +15,7 @@ from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.ocp.model import Model
 from nmpc_ros.io.runs.path_plot import BLUE, GREY, ORANGE, draw_path
-from nmpc_ros.io.runs.recording import AnyRecording, Record, Recording, SystemRecording
+from nmpc_ros.io.runs.recording import AnyRecording, BaseRecording, Recording, SystemRecording
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.robots.registry import find_robot
 from nmpc_ros.robots.robot import HoldingRobot
@@ -108,7 +108,7 @@ def _draw_clearance(axes: Axes, recording: Recording, times: Array, margin: floa
     axes.legend(loc="upper right")
 
 
-def _draw_timing(axes: Axes, recording: Record) -> None:
+def _draw_timing(axes: Axes, recording: BaseRecording) -> None:
     axes.set_ylabel("solver time (µs)")
     solves = [(now, health) for now, health in recording.health if health.mode in _SOLVING]
     if not (solves and recording.samples):
@@ -152,7 +152,7 @@ def _draw_system_run(
 def _draw_panels(
     title: str, model: Model, columns: dict[str, Array], blank: Sequence[str] = ()
 ) -> tuple[Figure, dict[str, Axes]]:
-    """The panels are by label, and the `blank` ones are for the caller to fill."""
+    """A panel for each state and input, by label. The caller fills the `blank` ones."""
     names = [name for name in columns if name != "t"]
     panels: dict[str, list[str]] = {}
     for name in names:  # numbered ones, such as x1 and x2, share a panel when there are many

@@ -18,7 +18,7 @@ from nmpc_ros.control.settings import ControllerSettings
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.files import write_parameter_file
-from nmpc_ros.io.runs.recording import AnyRecording, Record
+from nmpc_ros.io.runs.recording import AnyRecording, BaseRecording
 from nmpc_ros.perception.map_file import copy_map, read_map
 
 _MAP = "simulated_map.yaml"  # not map.yaml, which may be the user's own
@@ -34,7 +34,7 @@ def open_run_folder(chosen: str, scenario: Scenario) -> Path:
 
 
 def _store_scenario(folder: Path, scenario: Scenario) -> None:
-    """With its own copy of the map, so that it repeats wherever the folder goes."""
+    """The folder gets its own copy of the map, so that the run repeats wherever it is moved."""
     parameters = scenario.parameters
     if scenario.simulator.map:
         copy_map(Path(scenario.simulator.map), folder / _MAP)
@@ -63,7 +63,7 @@ def unused_folder(scenario: str) -> Path:
     return next(name for name in names if not name.exists())
 
 
-def trajectory(recording: Record, settings: ControllerSettings) -> dict[str, Array]:
+def trajectory(recording: BaseRecording, settings: ControllerSettings) -> dict[str, Array]:
     """Time, the true states and the commanded inputs, by name."""
     robot = recording.system
     own = *robot.model.state_names, *robot.model.input_names

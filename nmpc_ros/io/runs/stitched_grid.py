@@ -1,4 +1,4 @@
-"""One picture of all that a rolling grid has shown, in bounded memory."""
+"""One grid of everything that a rolling grid has covered, in bounded memory."""
 
 from __future__ import annotations
 
@@ -15,25 +15,25 @@ Corner = tuple[int, int]  # the row and column of a first cell, counted from the
 
 
 class StitchedGrid:
-    """Each cell is as it was last seen. Where they would be too many, the cells grow."""
+    """Each cell keeps its last observed value. The resolution is halved when memory runs out."""
 
     _cells: Bytes
     _corner: Corner
 
     def __init__(self) -> None:
-        self._start_afresh(math.nan)
+        self._reset(math.nan)
 
     @property
-    def picture(self) -> Occupancy | None:
+    def grid(self) -> Occupancy | None:
         if not self._cells.size:
             return None
         size = self._factor * self._resolution
         return Occupancy(self._cells, size, size * self._corner[1], size * self._corner[0])
 
     def add(self, grid: Occupancy) -> None:
-        """Its yaw is zero, and its origin a multiple of its resolution."""
+        """The grid's yaw must be zero, and its origin a multiple of its resolution."""
         if grid.resolution != self._resolution:
-            self._start_afresh(grid.resolution)
+            self._reset(grid.resolution)
         fine = round(grid.y / grid.resolution), round(grid.x / grid.resolution)
         cells, corner = pooled(grid.cells, fine, self._factor)
         while not self._make_room(corner, cells.shape):
@@ -42,7 +42,7 @@ class StitchedGrid:
             self._factor *= 2
         np.copyto(self._window(corner, cells.shape), cells, where=cells != UNSEEN)
 
-    def _start_afresh(self, resolution: float) -> None:
+    def _reset(self, resolution: float) -> None:
         self._resolution, self._factor = resolution, 1
         self._cells = np.zeros((0, 0), np.int8)
         self._corner = 0, 0
@@ -67,7 +67,7 @@ class StitchedGrid:
 
 
 def pooled(cells: Bytes, corner: Corner, factor: int) -> tuple[Bytes, Corner]:
-    """With cells `factor` times as wide, each the greatest of its parts: thin walls stay."""
+    """Max-pool into cells `factor` times as wide, so that thin walls survive."""
     for axis in (0, 1) if factor > 1 and cells.size else ():
         starts = np.arange(-(corner[axis] % factor), cells.shape[axis], factor)
         cells = np.maximum.reduceat(cells, np.maximum(starts, 0), axis)

@@ -1,4 +1,4 @@
-"""How an actuator answers its commands: late, with a lag, and within limits."""
+"""An actuator's response to its commands, with a delay, a first-order lag and limits."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ class Actuator(NamedTuple):
     delay: float = 0.05
     lag: float = 0.1
     gain: float = 1.0
-    most: float = math.inf
-    most_back: float = math.inf
+    max_forward: float = math.inf
+    max_reverse: float = math.inf
     rate: float = math.inf
     braking: float = math.nan  # the rate towards zero, where that differs
     deadband: float = 0.0
@@ -41,7 +41,7 @@ class _Response(Struct):
 
 
 class Commands:
-    """One input in time. Each command holds until the next."""
+    """The time series of one input, with a zero-order hold."""
 
     def __init__(self, times: Array, values: Array) -> None:
         self.times, self.values = times, values
@@ -54,10 +54,12 @@ class Commands:
         self._response = _Response(steps=steps, targets=0 * steps, values=0 * steps)
         self._respond = bind(_respond, self._response)
 
-    def answer(self, actuator: Actuator, stamps: Array) -> Array:
+    def response_to(self, actuator: Actuator, stamps: Array) -> Array:
         response, wanted = self._response, self.values
         wanted = np.where(np.abs(wanted) < actuator.deadband, 0.0, actuator.gain * wanted)
-        response.targets[:] = np.clip(wanted, -actuator.most_back, actuator.most)[self._held]
+        response.targets[:] = np.clip(wanted, -actuator.max_reverse, actuator.max_forward)[
+            self._held
+        ]
         if actuator.timeout < math.inf:
             response.targets[:] *= np.clip((actuator.timeout - self._ages) / _STEP, 0.0, 1.0)
         response.lag, response.rate, response.ramps = actuator.lag, actuator.rate, actuator.ramps

@@ -1,4 +1,4 @@
-"""From fitted actuators to parameters: each with its uncertainty, or why the drive hid it."""
+"""Turns fitted actuators into parameters, each with its uncertainty or the reason it has none."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from nmpc_ros.io.bags.drive import Drive
-from nmpc_ros.tools.identify.fitting import scatter_of
-from nmpc_ros.tools.identify.model import CHANNELS, Model, steps_of, used_part
+from nmpc_ros.tools.identify.fitting import white_noise_of
+from nmpc_ros.tools.identify.model import CHANNELS, Model, displacements, used_part
 
-_MOST_UNSURE = 0.05  # s, for a delay or lag
+_MOST_UNCERTAINTY = 0.05  # s, for a delay or lag
 _MOST_SHARE = 0.25  # of a limit that is uncertain
 _DISAGREE = 0.03  # s between two channels
 _WRONG_GAIN = 0.05
@@ -22,8 +22,8 @@ _PART_LOCK = 0.03  # of the commands
 # By channel, the parameter for each of its actuator's limits.
 _LIMITS = {
     "speed": {
-        "most": "speed",
-        "most_back": "reverse",
+        "max_forward": "speed",
+        "max_reverse": "reverse",
         "rate": "acceleration",
         "braking": "braking",
         "deadband": "min_speed",
@@ -34,7 +34,7 @@ _LIMITS = {
 }
 
 
-class Found(NamedTuple):
+class Estimate(NamedTuple):
     value: float
     uncertainty: float  # half a 95% interval
 
@@ -42,7 +42,7 @@ class Found(NamedTuple):
 class Findings:
     def __init__(self, model: Model, drive: Drive) -> None:
         self._model, self._drive = model, drive
-        self.found: dict[str, Found] = {}
+        self.found: dict[str, Estimate] = {}
         self.not_shown: dict[str, str] = {}
         self.notes = list(drive.notes)
         if not (drive.has_one_clock or drive.are_stamped):
@@ -77,27 +77,27 @@ class Findings:
             self._find_time("steering_lag", ["steering"], "lag")
 
     def _find_time(self, name: str, channels: Iterable[str], *fields: str) -> None:
-        """The controller has one for all these channels."""
+        """The controller has one such time for all these channels, so they are averaged."""
         fits, channels = self._model.fits, sorted(channels)
         each = {channel: self._sum(channel, fields) for channel in channels if channel in fits}
-        sure = {channel: f for channel, f in each.items() if f.uncertainty <= _MOST_UNSURE}
+        sure = {channel: f for channel, f in each.items() if f.uncertainty <= _MOST_UNCERTAINTY}
         if not sure:
-            reasons = [self._model.gaps.get(c, "move the stick more sharply") for c in channels]
+            reasons = [self._model.unfitted.get(c, "move the stick more sharply") for c in channels]
             self.not_shown[name] = "; ".join(dict.fromkeys(reasons))
             return
         values, spreads = np.array(list(sure.values())).T
-        weights = 1 / (spreads**2 + 0.005**2)  # a channel's certainty is no reason to ignore others
+        weights = 1 / (spreads**2 + 0.005**2)  # the floor keeps one channel from dominating
         value = float(weights @ values / weights.sum())
-        self.found[name] = Found(max(value, 0.0), float(max(spreads.min(), np.ptp(values) / 2)))
+        self.found[name] = Estimate(max(value, 0.0), float(max(spreads.min(), np.ptp(values) / 2)))
         if np.ptp(values) > _DISAGREE + spreads.max():
             listing = ", ".join(f"{f.value:.3f} s for {channel}" for channel, f in sure.items())
             self.notes.append(f"the {name} is {listing}")
         if value < -_DISAGREE:
             self.notes.append("odometry moves before its command: check the clocks and the topics")
 
-    def _sum(self, channel: str, fields: Iterable[str]) -> Found:
+    def _sum(self, channel: str, fields: Iterable[str]) -> Estimate:
         actuator, uncertainty, *_ = self._model.fits[channel]
-        return Found(
+        return Estimate(
             *np.sum([(getattr(actuator, f), uncertainty[f]) for f in fields], axis=0).tolist()
         )
 
@@ -107,9 +107,9 @@ class Findings:
         names |= {} if model.robot == "summit" else {"wheelbase": "wheelbase"}
         for name, field in names.items():
             if "steering" not in model.fits:
-                self.not_shown[name] = model.gaps["steering"]
+                self.not_shown[name] = model.unfitted["steering"]
             elif name == "wheelbase" and not self._drive.are_inputs:
-                self._judge_turning(self._sum("steering", [field]))
+                self._check_yaw_rate_gain(self._sum("steering", [field]))
             else:
                 self.found[name] = self._sum("steering", [field])
         if "steering" in model.fits and model.robot != "summit":
@@ -120,7 +120,7 @@ class Findings:
                     "wheelbase: steer gently as well"
                 )
 
-    def _judge_turning(self, wheelbase: Found) -> None:
+    def _check_yaw_rate_gain(self, wheelbase: Estimate) -> None:
         """A twist asks for a yaw rate, and the base's own driver knows its wheelbase."""
         stated = self._model.wheelbase
         self.not_shown["wheelbase"] = (
@@ -128,27 +128,29 @@ class Findings:
         )
         if abs(stated / wheelbase.value - 1) > _WRONG_GAIN:
             self.notes.append(
-                f"it turns {stated / wheelbase.value:.2f} times as fast as it is told. If its "
-                f"driver reckons with {stated:g} m, the true wheelbase is {wheelbase.value:.3f} m"
+                f"it turns {stated / wheelbase.value:.2f} times as fast as commanded. If its "
+                f"driver assumes {stated:g} m, the true wheelbase is {wheelbase.value:.3f} m"
             )
 
     def _find_limit(self, channel: str, field: str, name: str) -> None:
         if channel not in self._model.fits:
-            self.not_shown[name] = self._model.gaps[channel]
+            self.not_shown[name] = self._model.unfitted[channel]
             return
         uncertainty = self._model.fits[channel].uncertainty
-        fields = {"both": ["most", "most_back"], "braking": ["braking", "rate"]}.get(field, [field])
+        fields = {"both": ["max_forward", "max_reverse"], "braking": ["braking", "rate"]}.get(
+            field, [field]
+        )
         limits = [self._sum(channel, [each]) for each in fields if each in uncertainty]
         limit = min(limits) if limits and field == "both" else next(iter(limits), None)
         if limit is None:
-            self.not_shown[name] = self._reached(channel, field)
+            self.not_shown[name] = self._why_no_limit(channel, field)
         elif limit.uncertainty > (2 if field == "deadband" else 1) * _MOST_SHARE * limit.value:
             low, high = max(limit.value - limit.uncertainty, 0), limit.value + limit.uncertainty
             self.not_shown[name] = f"it is anywhere from {low:.2g} to {high:.2g}"
         else:
             self.found[name] = limit
 
-    def _reached(self, channel: str, field: str) -> str:
+    def _why_no_limit(self, channel: str, field: str) -> str:
         signal = self._model.signal(self._drive, channel)
         if field == "deadband":
             times, values = signal.commands.times, signal.commands.values
@@ -158,23 +160,22 @@ class Findings:
             if least == math.inf:
                 return "no command was held"
             return f"none showed; the least command that was held is {least:.2g}"
-        motion = signal.commands.answer(self._model.fits[channel].actuator, signal.stamps)
+        motion = signal.commands.response_to(self._model.fits[channel].actuator, signal.stamps)
         slopes = np.gradient(np.abs(motion), signal.stamps)
-        sides = {"most": motion, "most_back": -motion, "rate": slopes, "braking": -slopes}
+        sides = {"max_forward": motion, "max_reverse": -motion, "rate": slopes, "braking": -slopes}
         reached = sides.get(field, np.abs(motion)).max()
         if reached < 1e-3:
-            return "it was never driven that way"
+            return "it was never driven in that direction"
         return f"it followed up to {reached:.2g}, and was asked for no more"
 
     def _find_noise(self) -> None:
-        """Of the part that changes from one message to the next. Drift does not show in a bag."""
+        """Only white noise is estimated. Without ground truth, drift cannot be seen."""
         model, drive, used = self._model, self._drive, used_part(self._drive)
         stamps, poses, measured = drive.stamps[used], drive.poses[used], drive.twists[used]
         twists = model.twists(drive)
-        is_moving = (
-            np.abs(twists).max(axis=1) > 0.02 * np.abs(twists).max()
-        )  # at rest it may be none
-        shifts = np.diff(poses[:, :2] @ [1, 1j]) - steps_of(stamps, twists, poses[:, 2])
+        # At rest, odometry may have no noise at all.
+        is_moving = np.abs(twists).max(axis=1) > 0.02 * np.abs(twists).max()
+        shifts = np.diff(poses[:, :2] @ [1, 1j]) - displacements(stamps, twists, poses[:, 2])
         turns = np.diff(poses[:, 2]) - np.diff(stamps) * (twists[1:, 2] + twists[:-1, 2]) / 2
         places = np.cumsum(shifts[is_moving[1:]])
         errors = {
@@ -190,7 +191,6 @@ class Findings:
             if name in channels_of and not model.fits.keys() & channels_of[name]:
                 self.not_shown[f"estimator.{name}_noise"] = f"its {name} has no fit"
                 continue
-            scatter = scatter_of(series)
-            self.found[f"estimator.{name}_noise"] = Found(
-                scatter, scatter * 2 / math.sqrt(len(series))
-            )
+            noise = white_noise_of(series)
+            uncertainty = noise * 2 / math.sqrt(len(series))
+            self.found[f"estimator.{name}_noise"] = Estimate(noise, uncertainty)

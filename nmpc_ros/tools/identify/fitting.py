@@ -18,7 +18,7 @@ _BLOCK = 1.0  # s; errors further apart are taken to be independent
 _SMOOTHING = 0.4  # s, so that a noisy sensor does not pass for a bad fit
 _LEAST_NOISE = 1e-3
 _EVIDENCE = 30.0  # χ² by which a further parameter must improve the fit
-_SCAN = np.geomspace(0.03, 1.0, 12)
+_GRID = np.geomspace(0.03, 1.0, 12)
 
 Names = tuple[str, ...]  # of an actuator's fields
 
@@ -32,10 +32,10 @@ class Signal(NamedTuple):
     speeds: Array | None = None  # of a car: the actuator steers, and the yaw rate is measured
 
     def predicted(self, actuator: Actuator) -> Array:
-        answer = self.commands.answer(actuator, self.stamps)
+        motion = self.commands.response_to(actuator, self.stamps)
         if self.speeds is None:
-            return answer
-        angle = np.clip(answer + actuator.offset, -1.5, 1.5)
+            return motion
+        angle = np.clip(motion + actuator.offset, -1.5, 1.5)
         turning: Array = self.speeds * np.tan(angle) / actuator.wheelbase
         return turning
 
@@ -46,43 +46,47 @@ class Signal(NamedTuple):
 class Fit(NamedTuple):
     actuator: Actuator
     uncertainty: dict[str, float]  # half a 95% interval, for each parameter that was fitted
-    scatter: float  # from one measurement to the next
     explained: float  # the share of the signal's variance
 
 
 def fit(signal: Signal, first: Actuator, free: Names) -> Fit:
-    """`free` are fitted from the start."""
+    """`free` names the fields that are fitted from the start. Limits are added as needed."""
     fitter = _Fitter(signal)
     starts = (first._replace(delay=delay) for delay in np.arange(0.0, 1.01, 0.05).tolist())
-    plain = fitter.polished(min(starts, key=fitter.cost), free)
-    fitter.learn_noise(plain)
-    # A low gain passes for a saturation, and no single step leads from one to the other.
-    rivals = [fitter.grown(plain, free), fitter.grown(*fitter.saturated(plain, free))]
-    fitter.learn_noise(min((actuator for actuator, _ in rivals), key=fitter.cost))
-    best, free = fitter.simplest([fitter.pruned(*rival) for rival in rivals])
+    plain = fitter.optimised(min(starts, key=fitter.cost), free)
+    fitter.estimate_noise(plain)
+    # A low gain looks like a saturation, and each is a local optimum, so both are tried.
+    candidates = [
+        fitter.with_limits_added(plain, free),
+        fitter.with_limits_added(*fitter.saturated(plain, free)),
+    ]
+    fitter.estimate_noise(min((actuator for actuator, _ in candidates), key=fitter.cost))
+    best, free = fitter.simplest(
+        [fitter.with_limits_removed(*candidate) for candidate in candidates]
+    )
     errors = signal.errors(best)
     _, blocks, counts = np.unique(
         signal.stamps // _SMOOTHING, return_inverse=True, return_counts=True
     )
     left, whole = (np.bincount(blocks, series) / counts for series in (errors, signal.measured))
     explained = 1 - (left**2).mean() / max(whole.var(), 1e-12)
-    return Fit(best, fitter.uncertainty(best, free), scatter_of(errors), float(explained))
+    return Fit(best, fitter.uncertainty(best, free), float(explained))
 
 
-def scatter_of(errors: Array) -> float:
-    """The standard deviation of their white part, whatever a few wild ones do."""
+def white_noise_of(errors: Array) -> float:
+    """The standard deviation of the errors' white noise, ignoring outliers."""
     steps = np.diff(errors)
     usual = steps[np.abs(steps) <= 3 * np.quantile(np.abs(steps), 0.9)]
     return float(usual.std() / math.sqrt(2))
 
 
 _LIMITS: dict[str, Callable[[Signal], Array]] = {  # with the values from which each is tried
-    "most": lambda signal: np.linspace(0.2, 0.97, 12) * signal.commands.values.max(),
-    "most_back": lambda signal: np.linspace(0.2, 0.97, 12) * -signal.commands.values.min(),
-    "rate": lambda signal: 12 * _SCAN * np.abs(signal.commands.values).max(),
-    "braking": lambda signal: 12 * _SCAN * np.abs(signal.commands.values).max(),
-    "timeout": lambda signal: _SCAN * min(np.diff(signal.commands.times).max(initial=0.0), 3.0),
-    "deadband": lambda signal: 0.5 * _SCAN * np.abs(signal.commands.values).max(),
+    "max_forward": lambda signal: np.linspace(0.2, 0.97, 12) * signal.commands.values.max(),
+    "max_reverse": lambda signal: np.linspace(0.2, 0.97, 12) * -signal.commands.values.min(),
+    "rate": lambda signal: 12 * _GRID * np.abs(signal.commands.values).max(),
+    "braking": lambda signal: 12 * _GRID * np.abs(signal.commands.values).max(),
+    "timeout": lambda signal: _GRID * min(np.diff(signal.commands.times).max(initial=0.0), 3.0),
+    "deadband": lambda signal: 0.5 * _GRID * np.abs(signal.commands.values).max(),
 }
 
 
@@ -96,25 +100,30 @@ def _without(actuator: Actuator, name: str) -> Actuator:
 
 class _Fitter:
     def __init__(self, signal: Signal) -> None:
-        self._signal, self._wild = signal, max(float(signal.measured.std()), _LEAST_NOISE)
+        self._signal, self._outlier_scale = signal, max(float(signal.measured.std()), _LEAST_NOISE)
         self._blocks = ((signal.stamps - signal.stamps[0]) // _BLOCK).astype(int)
         self._levels = np.unique(np.abs(np.append(signal.commands.values, 0.0)))
 
-    def learn_noise(self, actuator: Actuator) -> None:
-        """Errors well beyond the usual count for less."""
+    def estimate_noise(self, actuator: Actuator) -> None:
+        """Set the scale above which an error counts as an outlier."""
         errors = np.abs(self._signal.errors(actuator))
-        self._wild = max(2 * float(np.quantile(errors, 0.9)), _LEAST_NOISE)
+        self._outlier_scale = max(2 * float(np.quantile(errors, 0.9)), _LEAST_NOISE)
 
     def cost(self, actuator: Actuator) -> float:
-        return float((self._softened(actuator) ** 2).sum())
+        return float((self._robust_errors(actuator) ** 2).sum())
 
-    def evidence(self, rival: Actuator, best: Actuator) -> float:
-        return (self.cost(best) - self.cost(rival)) / self._variance(rival)
+    def evidence(self, candidate: Actuator, best: Actuator) -> float:
+        """The χ² by which `candidate` fits better than `best`."""
+        return (self.cost(best) - self.cost(candidate)) / self._variance(candidate)
 
     def saturated(self, actuator: Actuator, free: Names) -> tuple[Actuator, Names]:
-        """Steeper, and cut off at the same height."""
+        """Refit with a higher gain and a saturation at the same output."""
         sides = self._signal.commands.values.max(), -self._signal.commands.values.min()
-        names = [name for name, side in zip(("most", "most_back"), sides, strict=True) if side > 0]
+        names = [
+            name
+            for name, side in zip(("max_forward", "max_reverse"), sides, strict=True)
+            if side > 0
+        ]
         tries = []
         for share in np.linspace(0.3, 0.95, 14).tolist():
             if "gain" in free:
@@ -122,38 +131,38 @@ class _Fitter:
             else:
                 scale, steeper = share, {"wheelbase": actuator.wheelbase * share}
             tries.append(_with(actuator, steeper | dict.fromkeys(names, scale * max(sides))))
-        return self.polished(min(tries, key=self.cost), free := (*free, *names)), free
+        return self.optimised(min(tries, key=self.cost), free := (*free, *names)), free
 
-    def grown(self, actuator: Actuator, free: Names) -> tuple[Actuator, Names]:
-        """On slight evidence, since what is still missing passes for noise."""
-        while rivals := list(self.richer(actuator, free)):
-            rival, its_free = min(rivals, key=lambda pair: self.cost(pair[0]))
-            if self.evidence(rival, actuator) < _EVIDENCE / 10:
+    def with_limits_added(self, actuator: Actuator, free: Names) -> tuple[Actuator, Names]:
+        """Forward selection. Its threshold is low, since missing limits look like noise."""
+        while candidates := list(self.extensions(actuator, free)):
+            candidate, its_free = min(candidates, key=lambda pair: self.cost(pair[0]))
+            if self.evidence(candidate, actuator) < _EVIDENCE / 10:
                 break
-            actuator, free = self.settled(rival, its_free), its_free
+            actuator, free = self.refitted(candidate, its_free), its_free
         return actuator, free
 
-    def pruned(self, actuator: Actuator, free: Names) -> tuple[Actuator, Names]:
-        actuator = self.settled(actuator, free)
+    def with_limits_removed(self, actuator: Actuator, free: Names) -> tuple[Actuator, Names]:
+        actuator = self.refitted(actuator, free)
         for name in [name for name in ("gain", *reversed(_LIMITS)) if name in free]:
             rest = tuple(other for other in free if other != name)
-            plainer = self.settled(_without(actuator, name), rest)
-            if self.evidence(actuator, plainer) < _EVIDENCE:
-                actuator, free = plainer, rest
+            simpler = self.refitted(_without(actuator, name), rest)
+            if self.evidence(actuator, simpler) < _EVIDENCE:
+                actuator, free = simpler, rest
         return actuator, free
 
-    def simplest(self, rivals: list[tuple[Actuator, Names]]) -> tuple[Actuator, Names]:
-        """A base that is slower than it is told has more often a limit than a wrong gain."""
-        price = _EVIDENCE * min(self._variance(actuator) for actuator, _ in rivals)
+    def simplest(self, candidates: list[tuple[Actuator, Names]]) -> tuple[Actuator, Names]:
+        """A gain is penalised more: a slow base has a limit more often than a wrong gain."""
+        price = _EVIDENCE * min(self._variance(actuator) for actuator, _ in candidates)
         return min(
-            rivals, key=lambda r: self.cost(r[0]) + price * (len(r[1]) + 2 * ("gain" in r[1]))
+            candidates, key=lambda r: self.cost(r[0]) + price * (len(r[1]) + 2 * ("gain" in r[1]))
         )
 
-    def polished(self, actuator: Actuator, free: Names) -> Actuator:
+    def optimised(self, actuator: Actuator, free: Names) -> Actuator:
         names = [name for name in free if name != "deadband"]
         low, high = np.array([_BOUNDS.get(name, _POSITIVE) for name in names]).T
         result = least_squares(
-            lambda x: self._softened(_with(actuator, dict(zip(names, x, strict=True)))),
+            lambda x: self._robust_errors(_with(actuator, dict(zip(names, x, strict=True)))),
             np.clip([getattr(actuator, name) for name in names], low + 1e-6, high - 1e-6),
             bounds=(low, high),
             diff_step=1e-4,
@@ -164,14 +173,14 @@ class _Fitter:
         )
         return _with(actuator, dict(zip(names, result.x.tolist(), strict=True)))
 
-    def settled(self, actuator: Actuator, free: Names) -> Actuator:
-        """With the choices that have no gradient made again."""
+    def refitted(self, actuator: Actuator, free: Names) -> Actuator:
+        """Optimise again, including the deadband and the kind of ramp, which have no gradient."""
         if "deadband" in free:
             actuator = actuator._replace(deadband=float(np.mean(self._deadbands(actuator))))
         kinds = (False, True) if {"rate", "braking"} & set(free) else (False,)
-        return min((self.polished(actuator._replace(ramps=r), free) for r in kinds), key=self.cost)
+        return min((self.optimised(actuator._replace(ramps=r), free) for r in kinds), key=self.cost)
 
-    def richer(self, actuator: Actuator, free: Names) -> Iterator[tuple[Actuator, Names]]:
+    def extensions(self, actuator: Actuator, free: Names) -> Iterator[tuple[Actuator, Names]]:
         for name in (name for name in _LIMITS if name not in free):
             values = [value for value in _LIMITS[name](self._signal).tolist() if value > 2e-3]
             is_rate = name in ("rate", "braking")
@@ -185,17 +194,17 @@ class _Fitter:
                 ]
                 tries = [each for each in tries if self._matters(each, name)]
                 if tries:
-                    yield self.polished(min(tries, key=self.cost), (*free, name)), (*free, name)
+                    yield self.optimised(min(tries, key=self.cost), (*free, name)), (*free, name)
 
     def uncertainty(self, actuator: Actuator, free: Names) -> dict[str, float]:
         """By the sandwich estimator over blocks, which holds where errors are not white."""
-        names, errors = [name for name in free if name != "deadband"], self._softened(actuator)
+        names, errors = [name for name in free if name != "deadband"], self._robust_errors(actuator)
         columns = []
         for name in names:
             value = getattr(actuator, name)
             step = 0.01 * max(abs(value), 0.1)
             ends = [value + step, max(value - step, _BOUNDS.get(name, _POSITIVE)[0])]
-            above, below = (self._softened(_with(actuator, {name: end})) for end in ends)
+            above, below = (self._robust_errors(_with(actuator, {name: end})) for end in ends)
             columns.append((above - below) / (ends[0] - ends[1]))
         slopes = np.column_stack(columns)
         inverse = np.linalg.inv(slopes.T @ slopes + 1e-12 * np.eye(len(names)))
@@ -212,7 +221,7 @@ class _Fitter:
         return bool((errors(actuator) != errors(_without(actuator, name))).any())
 
     def _deadbands(self, actuator: Actuator) -> tuple[float, float]:
-        """The least and the greatest that fit as well as any."""
+        """The least and the greatest deadband that fit about as well as the best."""
         levels = self._levels[self._levels <= 0.6 * self._levels[-1]]
         levels = np.unique(
             np.append(np.quantile(levels, np.linspace(0, 1, 120), method="lower"), 0)
@@ -224,14 +233,14 @@ class _Fitter:
         good = np.flatnonzero(costs <= costs.min() + 4 * self._variance(actuator))
         return float(levels[good[0]]), float(np.append(levels, above[-1])[good[-1] + 1])
 
-    def _softened(self, actuator: Actuator) -> Array:
-        """Their squares are the pseudo-Huber loss."""
+    def _robust_errors(self, actuator: Actuator) -> Array:
+        """Errors scaled so that their squares are the pseudo-Huber loss."""
         errors = self._signal.errors(actuator)
-        softened: Array = errors * np.sqrt(2 / (1 + np.hypot(1, errors / self._wild)))
-        return softened
+        robust: Array = errors * np.sqrt(2 / (1 + np.hypot(1, errors / self._outlier_scale)))
+        return robust
 
     def _variance(self, actuator: Actuator) -> float:
-        """Of the errors, enlarged by as much as they hang together."""
-        errors = self._softened(actuator)
+        """The variance of the errors, inflated for their autocorrelation."""
+        errors = self._robust_errors(actuator)
         in_blocks = (np.bincount(self._blocks, errors) ** 2).sum() / len(errors)
         return max(float(in_blocks), float((errors**2).mean()), _LEAST_NOISE**2)

@@ -22,18 +22,18 @@ CHANNELS = {
     "summit": ("speed", "steering"),
 }
 COLUMNS = {"speed": 0, "sideways": 1, "yaw_rate": 2, "steering": 2}  # in a twist
-LOOK = 2.0  # s over which a pose is predicted
+PREDICTION_TIME = 2.0  # s over which a pose is predicted
 _LEAST_SWING = 0.02  # of a command that is used at all
 _LEAST_EXPLAINED = 0.6
-_SETTLING = 2.0  # s; nothing says how a robot that moves at the start was commanded
+_SETTLING = 2.0  # s skipped if the robot moves at the start, since those commands are unknown
 _SHORTEST = 3.0  # s
 
 
 class Model(NamedTuple):
     robot: str
-    wheelbase: float  # by which a twist stands for a steering angle
+    wheelbase: float  # converts a commanded twist to a steering angle
     fits: dict[str, Fit]
-    gaps: dict[str, str]  # why a channel has no fit
+    unfitted: dict[str, str]  # why a channel has no fit
 
     @classmethod
     def of(cls, drive: Drive, settings: ControllerSettings) -> Model:
@@ -42,24 +42,26 @@ class Model(NamedTuple):
         for name in CHANNELS[model.robot]:
             signal, first = model.signal(drive, name), Actuator(wheelbase=model.wheelbase)
             if np.ptp(signal.commands.values) < _LEAST_SWING:
-                model.gaps[name] = f"the command for {name} never changed"
+                model.unfitted[name] = f"the command for {name} never changed"
                 continue
             free = ("wheelbase", "offset") if name == "steering" else ("gain",)
             found = fit(signal, first, ("delay", "lag", *free))
             if found.actuator.gain < 0 and found.explained > _LEAST_EXPLAINED:
-                model.gaps[name] = f"odometry's {name} has the opposite sign to its command"
+                model.unfitted[name] = f"odometry's {name} has the opposite sign to its command"
             elif found.explained < _LEAST_EXPLAINED:
                 share = max(found.explained, 0.0)
-                model.gaps[name] = f"the commands explain only {share:.0%} of odometry's {name}"
+                model.unfitted[name] = f"the commands explain only {share:.0%} of odometry's {name}"
             else:
                 model.fits[name] = found
         if not model.fits:
-            raise InputError(f"this drive shows nothing: {'; '.join(model.gaps.values())}")
+            raise InputError(
+                f"nothing can be identified from this drive: {'; '.join(model.unfitted.values())}"
+            )
         return model
 
     @property
     def ideal(self) -> Actuator:
-        """One that does at once as it is told."""
+        """An actuator without delay, lag or limits."""
         return Actuator(0.0, 1e-3, wheelbase=self.wheelbase)
 
     def signal(self, drive: Drive, name: str) -> Signal:
@@ -75,22 +77,22 @@ class Model(NamedTuple):
         return self.signal(drive, name).predicted(self.fits[name].actuator)
 
     def twists(self, drive: Drive) -> Array:
-        """From the commands alone; but a channel that has no fit, as it was measured."""
+        """The twists predicted from the commands. A channel without a fit is as measured."""
         measured = drive.twists[used_part(drive)]
-        twists = measured * np.isin(range(3), [COLUMNS[name] for name in self.gaps])
+        twists = measured * np.isin(range(3), [COLUMNS[name] for name in self.unfitted])
         for name in self.fits:
             twists[:, COLUMNS[name]] = self.predicted(drive, name)
         return twists
 
     def errors(self, drive: Drive) -> dict[str, Any]:
-        """Root mean squares, beside those of a robot that does at once as it is told."""
+        """The RMS prediction errors of this model, and of ideal actuators."""
         used, ideal = used_part(drive), self.ideal
         plain = self._replace(fits={n: f._replace(actuator=ideal) for n, f in self.fits.items()})
         figures = {}
         for title, model in (("fitted", self), ("commands_alone", plain)):
             twists = model.twists(drive)
             rms = np.sqrt(((twists - drive.twists[used]) ** 2).mean(axis=0))
-            misses = [abs(path[-1] - end) for path, end in paths(drive, twists)]
+            misses = [abs(path[-1] - end) for path, end in predicted_paths(drive, twists)]
             figures[title] = {
                 "speed": round(float(rms[0]), 4),
                 "yaw_rate": round(float(rms[2]), 4),
@@ -109,7 +111,7 @@ class Model(NamedTuple):
 
 
 def used_part(drive: Drive) -> slice:
-    """Of odometry: while commands were recorded."""
+    """The slice of the odometry during which commands were recorded."""
     if not len(drive.command_times):
         raise InputError("the bag holds no usable command")
     first, last = drive.command_times[[0, -1]]
@@ -121,21 +123,23 @@ def used_part(drive: Drive) -> slice:
     return slice(start, end)
 
 
-def steps_of(stamps: Array, twists: Array, yaws: Array) -> Array:
-    """From each stamp to the next, as x + iy."""
+def displacements(stamps: Array, twists: Array, yaws: Array) -> Array:
+    """The motion from each stamp to the next, as x + iy."""
     velocities = (twists[:, 0] + 1j * twists[:, 1]) * np.exp(1j * yaws)
     steps: Array = np.diff(stamps) * (velocities[1:] + velocities[:-1]) / 2
     return steps
 
 
-def paths(drive: Drive, twists: Array) -> list[tuple[np.ndarray, complex]]:
-    """Each starts from a measured pose and lasts `LOOK`. With it goes the measured end."""
+def predicted_paths(drive: Drive, twists: Array) -> list[tuple[np.ndarray, complex]]:
+    """Each starts at a measured pose, lasts `PREDICTION_TIME`, and comes with the measured end."""
     used, found = used_part(drive), []
     stamps, poses = drive.stamps[used], drive.poses[used]
     turned = np.append(0.0, np.cumsum(np.diff(stamps) * (twists[1:, 2] + twists[:-1, 2]) / 2))
-    marks = np.unique(stamps.searchsorted(np.arange(stamps[0], stamps[-1], LOOK))).tolist()
+    marks = np.unique(
+        stamps.searchsorted(np.arange(stamps[0], stamps[-1], PREDICTION_TIME))
+    ).tolist()
     for first, last in pairwise(marks):
         part, (x, y, yaw) = slice(first, last + 1), poses[first]
-        steps = steps_of(stamps[part], twists[part], yaw + turned[part] - turned[first])
+        steps = displacements(stamps[part], twists[part], yaw + turned[part] - turned[first])
         found.append((complex(x, y) + np.append(0, np.cumsum(steps)), complex(*poses[last, :2])))
     return found

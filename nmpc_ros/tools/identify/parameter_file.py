@@ -1,4 +1,4 @@
-"""What was found, as a parameter file for the robot and for its simulated twin."""
+"""Writes the identified values as a parameter file for the controller and the simulator."""
 
 from __future__ import annotations
 
@@ -17,18 +17,20 @@ from nmpc_ros.tools.identify.findings import Findings
 
 _LEAST_NOISE = 0.25  # of the default; the filter's noise must also cover the model's errors
 _TIMEOUT = 3.0  # periods of odometry
-_TWIN = {
+_SIMULATOR_NAMES = {
     **{name: name for name in ("delay", "lag", "wheelbase", "steering_offset")},
     **{f"estimator.{name}_noise": f"noise.{name}" for name in ("position", "yaw", "yaw_rate")},
 }
 
 
 def write_findings(path: Path, findings: Findings, scenario: Scenario, drive: Drive) -> None:
-    """What does not fit the parameters' rules is added to the notes."""
+    """A value outside its parameter's range is clipped or left out, with a note."""
     found = {name: float(f"{each.value:.3g}") for name, each in findings.found.items()}
     usual, period = values(scenario.controller), float(np.median(np.diff(drive.stamps)))
-    twin = {_TWIN[name]: value for name, value in found.items() if name in _TWIN}
-    twin["rate"] = float(f"{1 / period:.3g}")
+    simulated = {
+        _SIMULATOR_NAMES[name]: value for name, value in found.items() if name in _SIMULATOR_NAMES
+    }
+    simulated["rate"] = float(f"{1 / period:.3g}")
     ours = {name: value for name, value in found.items() if name in usual}
     for name in ours:
         if name.endswith("_noise"):
@@ -41,7 +43,7 @@ def write_findings(path: Path, findings: Findings, scenario: Scenario, drive: Dr
             ours[name] = float(f"{least:.2g}")
     sections: dict[str, Any] = {node: dict(given) for node, given in scenario.stated.items()}
     sections["nmpc_controller"] |= _allowed(scenario.controller, ours, findings.notes)
-    sections.setdefault("simulator", {}).update(_allowed(scenario.simulator, twin, []))
+    sections.setdefault("simulator", {}).update(_allowed(scenario.simulator, simulated, []))
     write_parameter_file(path, sections)
 
 
@@ -57,5 +59,5 @@ def _allowed(settings: Any, numbers: Mapping[str, float], notes: list[str]) -> d
             continue
         kept[name] = value
         if abs(value - numbers[name]) > 0.01:
-            notes.append(f"{name} is written as {value:g}, the nearest that it may be")
+            notes.append(f"{name} is written as {value:g}, the nearest allowed value")
     return kept

@@ -1,4 +1,4 @@
-"""The fit against the data."""
+"""Plots the fitted model against the odometry."""
 
 from __future__ import annotations
 
@@ -10,7 +10,13 @@ from matplotlib.figure import Figure
 
 from nmpc_ros.io.bags.drive import Drive
 from nmpc_ros.io.runs.path_plot import BLUE, GREY, ORANGE
-from nmpc_ros.tools.identify.model import CHANNELS, LOOK, Model, paths, used_part
+from nmpc_ros.tools.identify.model import (
+    CHANNELS,
+    PREDICTION_TIME,
+    Model,
+    predicted_paths,
+    used_part,
+)
 
 _LABELS = {"speed": "speed (m/s)", "sideways": "sideways (m/s)"}
 _CLOSE_UP = -0.3, 1.2  # s round the sharpest change
@@ -24,8 +30,8 @@ def draw_fit(path: Path, model: Model, drive: Drive, title: str) -> None:
     axes = figure.subplot_mosaic(rows, width_ratios=[3.2, 1, 1.8])
     for name in channels:
         signal, wide, close = model.signal(drive, name), axes[name], axes[f"{name} close"]
-        told = signal.predicted(model.ideal)
-        lines = [(told, GREY, "as told")]
+        commanded = signal.predicted(model.ideal)
+        lines = [(commanded, GREY, "commanded")]
         lines += [(model.predicted(drive, name), ORANGE, "model")] if name in model.fits else []
         for plot in (wide, close):
             times = signal.stamps - origin
@@ -35,14 +41,14 @@ def draw_fit(path: Path, model: Model, drive: Drive, title: str) -> None:
             plot.set_xlabel("time (s)")
             plot.grid(alpha=0.3)
         wide.set_ylabel(_LABELS.get(name, "yaw rate (rad/s)"))
-        close.set_xlim(times[np.abs(np.diff(told)).argmax()] + np.array(_CLOSE_UP))
+        close.set_xlim(times[np.abs(np.diff(commanded)).argmax()] + np.array(_CLOSE_UP))
     axes[channels[0]].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=3, frameon=False)
     axes[f"{channels[0]} close"].set_title("the sharpest change", fontsize="medium")
     above = axes["path"]
     above.plot(*drive.poses[used_part(drive), :2].T, color=BLUE, lw=3, alpha=0.5)
-    for points, _ in paths(drive, model.twists(drive)):
+    for points, _ in predicted_paths(drive, model.twists(drive)):
         above.plot(points.real, points.imag, color=ORANGE, lw=1, marker=".", markevery=[0])
-    above.set_title(f"predicted for {LOOK:g} s from each dot", fontsize="medium")
+    above.set_title(f"predicted for {PREDICTION_TIME:g} s from each dot", fontsize="medium")
     above.set(xlabel="x (m)", ylabel="y (m)")
     above.set_aspect("equal", adjustable="datalim")
     figure.savefig(path, dpi=100)

@@ -1,4 +1,4 @@
-"""A picture for each cycle: what the robot knew, what it planned, and why it braked."""
+"""A GIF frame for each cycle: what the robot knew, what it planned, and why it braked."""
 
 from __future__ import annotations
 
@@ -15,24 +15,24 @@ from nmpc_ros.control.controller import Controller
 from nmpc_ros.control.cycle import Cycle
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.navigation.mode import Mode
-from nmpc_ros.tools.replay.plan_view import LEGEND, PALETTE, SIDE, Ink, draw_from_above
-from nmpc_ros.tools.replay.source import Moment
+from nmpc_ros.tools.replay.plan_view import LEGEND, PALETTE, SIDE, Colour, draw_from_above
+from nmpc_ros.tools.replay.source import RecordedCycle
 
 _PANEL, _GAP, _CHARTS_FROM = 330, 12, 150  # pixels
 _HISTORY = 6.0  # s in the charts
-_QUICKEST = 20  # ms for a picture; viewers slow down any quicker one
+_SHORTEST_FRAME = 20  # ms; GIF viewers slow down any shorter frame
 _MOST_CHARTS = 4
-WORRIES = Mode.COASTING, Mode.STOPPED, Mode.STALLED, Mode.MISSED
+STOP_MODES = Mode.COASTING, Mode.STOPPED, Mode.STALLED, Mode.MISSED
 
 
 class Animation:
-    """Each picture goes to the file at once, so that a long bag takes no more memory."""
+    """Each frame is written at once, so that a long bag takes no more memory."""
 
     def __init__(self, path: Path, controller: Cycle) -> None:
         self._path, self._controller, period = path, controller, controller.settings.period
         self._file: BinaryIO | None = None
         path.unlink(missing_ok=True)  # an earlier replay's must not pass for this one's
-        self._duration = max(round(100 * period) * 10, _QUICKEST)
+        self._duration = max(round(100 * period) * 10, _SHORTEST_FRAME)
         self._history: deque[list[float]] = deque(maxlen=max(round(_HISTORY / period), 2))
         self._left = SIDE if controller.system.is_mobile else 0
         self._width = _PANEL if self._left else 2 * _PANEL
@@ -45,41 +45,41 @@ class Animation:
             self._file.write(b";")
             self._file.close()
 
-    def add(self, time: float, moment: Moment, command: Array, *, is_shown: bool) -> None:
-        sent = np.full(len(command), np.nan) if moment.sent is None else moment.sent
+    def add(self, time: float, recorded: RecordedCycle, command: Array, *, is_shown: bool) -> None:
+        sent = np.full(len(command), np.nan) if recorded.sent is None else recorded.sent
         self._history.append([time, *command.tolist(), *sent.tolist()])
         if not is_shown:
             return
-        picture = Image.new("P", (self._left + self._width, SIDE), Ink.PAPER)
+        picture = Image.new("P", (self._left + self._width, SIDE), Colour.BACKGROUND)
         picture.putpalette(PALETTE)
-        pen = ImageDraw.Draw(picture)
+        draw = ImageDraw.Draw(picture)
         if self._left and isinstance(self._controller, Controller):
-            picture.paste(draw_from_above(self._controller, moment.view))
-        self._tell(pen, time, moment)
-        self._chart(pen, len(command))
+            picture.paste(draw_from_above(self._controller, recorded.view))
+        self._draw_status(draw, time, recorded)
+        self._draw_charts(draw, len(command))
         if self._file is None:
             self._file = self._path.open("wb")
             self._file.writelines(GifImagePlugin.getheader(picture, info={"loop": 0})[0])
         self._file.writelines(GifImagePlugin.getdata(picture, duration=self._duration))
 
-    def _tell(self, pen: ImageDraw.ImageDraw, time: float, moment: Moment) -> None:
+    def _draw_status(self, draw: ImageDraw.ImageDraw, time: float, recorded: RecordedCycle) -> None:
         health, left = self._controller.health, self._left + _GAP
-        lines = [(f"{time:.2f} s", Ink.TEXT)]
-        ink = Ink.OCCUPIED if health.mode in WORRIES else Ink.TEXT
-        lines += [(line, ink) for line in textwrap.wrap(health.headline, self._width // 7)[:3]]
-        if moment.headline not in ("", health.headline):
-            told = textwrap.wrap(f"recorded: {moment.headline}", self._width // 7)
-            lines += [(line, Ink.RECORDED) for line in told[:2]]
-        for number, (line, ink) in enumerate(lines):
-            self._write(pen, (left, 6 + 15 * number), line, ink)
-        entries = [*LEGEND * bool(self._left), ("recorded", Ink.RECORDED)]
-        for number, (name, ink) in enumerate(entries):
+        lines = [(f"{time:.2f} s", Colour.TEXT)]
+        colour = Colour.OCCUPIED if health.mode in STOP_MODES else Colour.TEXT
+        lines += [(line, colour) for line in textwrap.wrap(health.headline, self._width // 7)[:3]]
+        if recorded.headline not in ("", health.headline):
+            text = textwrap.wrap(f"recorded: {recorded.headline}", self._width // 7)
+            lines += [(line, Colour.RECORDED) for line in text[:2]]
+        for number, (line, colour) in enumerate(lines):
+            self._write(draw, (left, 6 + 15 * number), line, colour)
+        entries = [*LEGEND * bool(self._left), ("recorded", Colour.RECORDED)]
+        for number, (name, colour) in enumerate(entries):
             x, y = left + 80 * (number % 4), _CHARTS_FROM - 44 + 17 * (number // 4)
-            pen.rectangle((x, y + 3, x + 9, y + 12), ink, Ink.EDGE)
-            self._write(pen, (x + 13, y), name, Ink.TEXT)
+            draw.rectangle((x, y + 3, x + 9, y + 12), colour, Colour.EDGE)
+            self._write(draw, (x + 13, y), name, Colour.TEXT)
 
-    def _chart(self, pen: ImageDraw.ImageDraw, count: int) -> None:
-        """The commands so far, and after the line for now those of the plan."""
+    def _draw_charts(self, draw: ImageDraw.ImageDraw, count: int) -> None:
+        """Plot past commands to the left of the vertical line, and planned ones to its right."""
         rows, plan, settings = (
             np.array(self._history),
             self._controller.plan,
@@ -90,31 +90,33 @@ class Animation:
         is_planning = plan is not None and self._controller.mode in (Mode.DRIVING, Mode.REACHED)
         for index, name in enumerate(self._controller.system.model.input_names[:_MOST_CHARTS]):
             top, past = _CHARTS_FROM + index * height + 16, rows[:, 0] - rows[-1, 0]
-            curves = [(past, rows[:, 1 + count + index], Ink.RECORDED, 4)]
-            curves.append((past, rows[:, 1 + index], Ink.ROBOT, 1))
+            curves = [(past, rows[:, 1 + count + index], Colour.RECORDED, 4)]
+            curves.append((past, rows[:, 1 + index], Colour.ROBOT, 1))
             if plan is not None and is_planning:
                 inputs = plan.inputs[: max(int(ahead / settings.step), 1), index]
-                curves.append((settings.step * np.arange(len(inputs)), inputs, Ink.PLAN, 2))
+                curves.append((settings.step * np.arange(len(inputs)), inputs, Colour.PLAN, 2))
             most = max(np.nanmax(np.abs(np.concatenate([curve[1] for curve in curves]))), 0.1)
             scale, middle = (height - 26) / 2 / most, top + (height - 22) / 2
             now = left + width * _HISTORY / (_HISTORY + ahead)
-            pen.rectangle((left, top, left + width, top + height - 22), None, Ink.EDGE)
-            pen.line((left, middle, left + width, middle), Ink.UNSEEN)
-            pen.line((now, top, now, top + height - 22), Ink.EDGE)
-            for times, numbers, ink, thickness in curves:
+            draw.rectangle((left, top, left + width, top + height - 22), None, Colour.EDGE)
+            draw.line((left, middle, left + width, middle), Colour.UNSEEN)
+            draw.line((now, top, now, top + height - 22), Colour.EDGE)
+            for times, numbers, colour, thickness in curves:
                 points = np.column_stack(
                     [now + times * (now - left) / _HISTORY, middle - scale * numbers]
                 )
-                pen.line(
+                draw.line(
                     points[np.isfinite(numbers) & (times >= -_HISTORY)].ravel().tolist(),
-                    ink,
+                    colour,
                     thickness,
                 )
             label = f"{name.removesuffix('_command')} {rows[-1, 1 + index]:.2f}"
-            self._write(pen, (left, top - 16), label, Ink.TEXT)
+            self._write(draw, (left, top - 16), label, Colour.TEXT)
 
-    def _write(self, pen: ImageDraw.ImageDraw, place: tuple[int, int], text: str, ink: Ink) -> None:
-        """Word by word from a store, since setting type takes longer than all else."""
+    def _write(
+        self, draw: ImageDraw.ImageDraw, place: tuple[int, int], text: str, colour: Colour
+    ) -> None:
+        """Each word's bitmap is cached, since rendering text is the slowest part of a frame."""
         x, y = place
         for word in text.split():
             if word not in self._words:
@@ -122,5 +124,5 @@ class Animation:
                     self._words.clear()
                 self._words[word] = Image.new("1", (round(self._font.getlength(word, "1")) + 4, 16))
                 ImageDraw.Draw(self._words[word]).text((0, 0), word, 1, self._font)
-            pen.bitmap((x, y), self._words[word], ink)
+            draw.bitmap((x, y), self._words[word], colour)
             x += self._words[word].width

@@ -1,7 +1,8 @@
-"""A flight recording: the controller goes on from its memory, and is told all that it was."""
+"""Replays a flight recording: it restores the controller's checkpoint, then feeds it the events."""
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,10 +24,10 @@ from nmpc_ros.perception.view import View
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.reading import Reading
 from nmpc_ros.tools.replay.perception import Perception
-from nmpc_ros.tools.replay.source import Moment
+from nmpc_ros.tools.replay.source import RecordedCycle
 
 WARM_UP = 1.0  # s in which the solver finds its multipliers again
-_ORDERS = {"goal", "waypoints"}
+_GOAL_PARAMETERS = {"goal", "waypoints"}
 
 
 class FlightSource:
@@ -39,11 +40,11 @@ class FlightSource:
         overrides: Mapping[str, object],
         lasers: Sequence[str],
     ) -> None:
-        self._bag, self._opening = bag, _opening_of(bag)
-        self.notes = [f"it was recorded because of: {self._opening['cause']}"]
-        recorded = self._opening["parameters"]
+        self._bag, self._header = bag, _header_of(bag)
+        self.notes = [f"the cause of the recording: {self._header['cause']}"]
+        recorded = self._header["parameters"]
         robot = _robot(recorded["nmpc_controller"]["robot"], overrides)
-        # Those of Nav2's server have had their effect on the others, and on the routes.
+        # The parameters of Nav2's server are left out: their effect is in the others and the paths.
         self._known = declarations(default_settings({"robot": robot})).keys() - {"robot"}
         sensing, known = recorded.get("obstacle_node", {}), declarations(ObstacleSettings())
         earlier = {
@@ -62,35 +63,35 @@ class FlightSource:
         self._perception: Perception | None = None
         before, changed = values(as_recorded.obstacles), self._changes.get("obstacle_node", {})
         if names := [name for name in changed if changed[name] != before[name]]:
-            self._sense_again(names, overrides, find_all(bag, LASERS, lasers))
+            self._rerun_perception(names, overrides, find_all(bag, LASERS, lasers))
 
-    def moments(self, controller: Any) -> Iterator[Moment]:
+    def cycles(self, controller: Any) -> Iterator[RecordedCycle]:
         self._view: View | None = None
         perception = self._perception
-        if self._opening["view"]:
-            self._show(controller, self._opening["view"])
-        controller.restore(self._opening["memory"])
-        if has_own_goal := bool(self._changes["nmpc_controller"].keys() & _ORDERS):
+        if self._header["view"]:
+            self._set_view(controller, self._header["view"])
+        controller.restore(self._header["memory"])
+        if has_own_goal := bool(self._changes["nmpc_controller"].keys() & _GOAL_PARAMETERS):
             controller.set_global_path(controller.settings.global_path)
         controller.prepare()
         for entry in self._bag.entries({TOPIC, *(perception.topics if perception else ())}):
             if perception and entry.topic != TOPIC:
-                perception.take(entry, entry.time)
+                perception.add(entry, entry.time)
             elif not isinstance(events := _read(self._bag, entry.message), dict):
                 for kind, value in events:
                     if kind == "cycle":
-                        yield self._moment(*value)
+                        yield self._recorded_cycle(*value)
                     elif not (kind == "route" and has_own_goal):
-                        self._tell(controller, kind, value)
+                        self._apply_event(controller, kind, value)
 
-    def _tell(self, controller: Any, kind: str, value: Any) -> None:
+    def _apply_event(self, controller: Any, kind: str, value: Any) -> None:
         if kind == "measurement":
             measurement = (Reading if len(value) == len(Reading._fields) else Odometry)(*value)
             controller.observe(measurement)
             if self._perception and isinstance(measurement, Odometry):
                 self._perception.world.add_odometry(measurement)
         elif kind == "view":
-            self._show(controller, value)
+            self._set_view(controller, value)
         elif kind == "route":
             controller.set_global_path(value[0], is_update=value[1])
         elif kind == "tune":
@@ -104,11 +105,13 @@ class FlightSource:
             self._view = None
             controller.restart()
 
-    def _moment(self, now: float, told: Any, state: str, reason: str, overrun: float) -> Moment:
-        sent = None if told is None else np.array(told)
-        return Moment(now, self._view, sent, sent, overrun, headline_of(state, reason))
+    def _recorded_cycle(
+        self, now: float, command: Any, state: str, reason: str, overrun: float
+    ) -> RecordedCycle:
+        sent = None if command is None else np.array(command)
+        return RecordedCycle(now, self._view, sent, sent, overrun, headline_of(state, reason))
 
-    def _show(self, controller: Any, fields: tuple[Any, ...]) -> None:
+    def _set_view(self, controller: Any, fields: tuple[Any, ...]) -> None:
         stamp, rows, change, *rest = fields
         if self._perception:
             self._view = self._perception.world.view(stamp)
@@ -119,10 +122,10 @@ class FlightSource:
             self._view = View(stamp, obstacles, grid, *rest)
         controller.set_view(self._view)
 
-    def _sense_again(
+    def _rerun_perception(
         self, names: list[str], overrides: Mapping[str, object], lasers: list[str]
     ) -> None:
-        if "obstacle_node" not in self._opening["parameters"]:
+        if "obstacle_node" not in self._header["parameters"]:
             cause = (
                 f"{', '.join(names)} cannot be changed: the obstacle node ran in a process of its "
                 "own, so this recording has no scans"
@@ -133,7 +136,7 @@ class FlightSource:
             return
         self._perception = Perception(self._bag, lasers, self.scenario.obstacles, "base_link")
         self.notes.append(
-            "the world is made again from its lasers, with no cloud, map or detection"
+            "obstacles are computed again from the lasers alone, without clouds, maps or detections"
         )
 
     def _usable(self, parameters: Mapping[str, object]) -> dict[str, object]:
@@ -141,7 +144,7 @@ class FlightSource:
 
 
 def _by_node(*layers: Mapping[str, Mapping[str, object]]) -> dict[str, object]:
-    """The later ones win."""
+    """Later layers override earlier ones."""
     return {
         f"{node}.{name}": value
         for layer in layers
@@ -150,16 +153,16 @@ def _by_node(*layers: Mapping[str, Mapping[str, object]]) -> dict[str, object]:
     }
 
 
-def _opening_of(bag: Bag) -> dict[str, Any]:
-    opening = _read(bag, next(bag.entries({TOPIC})).message)
-    if not isinstance(opening, dict):
+def _header_of(bag: Bag) -> dict[str, Any]:
+    header = _read(bag, next(bag.entries({TOPIC})).message)
+    if not isinstance(header, dict):
         raise InputError(f"{bag.path} lacks the first message of its flight recording")
-    if opening.get("format") != FORMAT:
+    if header.get("format") != FORMAT:
         raise InputError(
-            f"{bag.path} is a flight recording of format {opening.get('format')}, and this "
+            f"{bag.path} is a flight recording of format {header.get('format')}, and this "
             f"nmpc_ros reads format {FORMAT}: upgrade it"
         )
-    return opening
+    return header
 
 
 def _read(bag: Bag, message: Any) -> Any:
@@ -173,7 +176,8 @@ def _robot(recorded: str, overrides: Mapping[str, object]) -> str:
     """A bag must not choose which Python file is run."""
     robot = str(overrides.get("robot", recorded))
     if ".py" in recorded and "robot" not in overrides:
-        raise InputError(f"its robot is from a file: name your copy, as in --set robot={recorded}")
+        assignment = shlex.quote(f"robot={recorded}")
+        raise InputError(f"its robot is from a file: name your copy, as in --set {assignment}")
     if robot != recorded and not (".py" in robot and ".py" in recorded):
         raise InputError(f"this is a recording of {recorded}, and cannot be replayed as {robot}")
     return robot

@@ -1,4 +1,4 @@
-"""The cycles of a replay, and its folder."""
+"""Runs the cycles of a replay, and writes its folder."""
 
 from __future__ import annotations
 
@@ -21,14 +21,14 @@ from nmpc_ros.io.runs.recording import AnyRecording, Recording, SystemRecording
 from nmpc_ros.io.runs.run_folder import save_run
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.reading import Reading
-from nmpc_ros.tools.replay.animation import WORRIES, Animation
-from nmpc_ros.tools.replay.source import Moment, Source
+from nmpc_ros.tools.replay.animation import STOP_MODES, Animation
+from nmpc_ros.tools.replay.source import RecordedCycle, Source
 
 FORMAT = 1
 
 
-class _Known(Recording):
-    """There is no truth, so the clearance is to what the controller knew."""
+class _ReplayRecording(Recording):
+    """A bag holds no ground truth, so the clearance is to the obstacles that were detected."""
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller.settings, ())
@@ -46,13 +46,13 @@ class Replay:
         self._recording: AnyRecording = (
             SystemRecording(controller.system, settings)
             if isinstance(controller, SystemController)
-            else _Known(controller)
+            else _ReplayRecording(controller)
         )
         self._recording.begin()
         self._measurement: Any = None
         self._stops: list[dict[str, Any]] = []
-        self._worry = ""
-        controller.listener = self._hear
+        self._last_stop = ""
+        controller.listener = self._on_event
         self._first, self._cycles, self._difference = math.nan, 0, -math.inf
 
     def run(self, folder: Path, since: float, until: float) -> dict[str, Any]:
@@ -64,17 +64,17 @@ class Replay:
             closing(animation),
         ):
             table = csv.writer(file)
-            sent = (f"recorded_{name}" for name in inputs)
-            table.writerow(["t", "state", "reason", *inputs, *sent, "recorded_state"])
-            for moment in self._source.moments(self.controller):
-                self._first = moment.now if math.isnan(self._first) else self._first
-                if (time := round(moment.now - self._first, 4)) > until:
+            columns = (f"recorded_{name}" for name in inputs)
+            table.writerow(["t", "state", "reason", *inputs, *columns, "recorded_state"])
+            for recorded in self._source.cycles(self.controller):
+                self._first = recorded.now if math.isnan(self._first) else self._first
+                if (time := round(recorded.now - self._first, 4)) > until:
                     break
-                command, health = self._cycle(moment, time), self.controller.health
-                recorded = [""] * len(inputs) if moment.sent is None else moment.sent.tolist()
-                row = time, health.mode.value, health.reason, *command.tolist(), *recorded
-                table.writerow([*row, moment.headline])
-                animation.add(time, moment, command, is_shown=time >= since)
+                command, health = self._cycle(recorded, time), self.controller.health
+                sent = [""] * len(inputs) if recorded.sent is None else recorded.sent.tolist()
+                row = time, health.mode.value, health.reason, *command.tolist(), *sent
+                table.writerow([*row, recorded.headline])
+                animation.add(time, recorded, command, is_shown=time >= since)
                 self.controller.prepare()
         if not self._recording.samples:
             raise InputError("the bag has no cycle with a measurement to replay")
@@ -90,24 +90,24 @@ class Replay:
         (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         return summary
 
-    def _hear(self, event: tuple[str, Any]) -> None:
+    def _on_event(self, event: tuple[str, Any]) -> None:
         if event[0] == "measurement":
             self._measurement = event[1]
 
-    def _cycle(self, moment: Moment, time: float) -> Array:
-        controller, recording, now = self.controller, self._recording, moment.now
-        controller.imposed_overrun = moment.overrun
+    def _cycle(self, recorded: RecordedCycle, time: float) -> Array:
+        controller, recording, now = self.controller, self._recording, recorded.now
+        controller.imposed_overrun = recorded.overrun
         command = controller.command(now)
-        if moment.acted is not None:
-            controller.send_instead(moment.acted)
-        if moment.sent is not None and time >= self._source.warm_up:
-            self._difference = max(self._difference, float(np.abs(command - moment.sent).max()))
+        if recorded.applied is not None:
+            controller.send_instead(recorded.applied)
+        if recorded.sent is not None and time >= self._source.warm_up:
+            self._difference = max(self._difference, float(np.abs(command - recorded.sent).max()))
         self._cycles += 1
         self._note_stop(time)
         recording.add_command(command.tolist())
         recording.add_health(now, controller.health)
         if isinstance(recording, Recording) and isinstance(controller, Controller):
-            self._add_world(recording, controller, moment)
+            self._add_world(recording, controller, recorded)
             if self._measurement:
                 recording.add_truth(self._measurement._replace(stamp=now))
         elif self._measurement:
@@ -116,17 +116,19 @@ class Replay:
 
     def _note_stop(self, time: float) -> None:
         health = self.controller.health
-        worry = re.sub(r"[\d.]+", "", health.headline) if health.mode in WORRIES else ""
-        if worry and worry != self._worry:
+        stop = re.sub(r"[\d.]+", "", health.headline) if health.mode in STOP_MODES else ""
+        if stop and stop != self._last_stop:
             self._stops.append({"t": time, "state": health.mode.value, "reason": health.reason})
-        self._worry = worry
+        self._last_stop = stop
 
-    def _add_world(self, recording: Recording, controller: Controller, moment: Moment) -> None:
-        if moment.view is not None:
-            recording.add_obstacles(moment.now, moment.view.obstacles)
-            if moment.view.grid is not None:
-                recording.add_grid(moment.now, moment.view.grid)
+    def _add_world(
+        self, recording: Recording, controller: Controller, recorded: RecordedCycle
+    ) -> None:
+        if recorded.view is not None:
+            recording.add_obstacles(recorded.now, recorded.view.obstacles)
+            if recorded.view.grid is not None:
+                recording.add_grid(recorded.now, recorded.view.grid)
         if len(controller.global_path.points):
             recording.add_global_path(
-                moment.now, controller.global_path.points, controller.goal_height
+                recorded.now, controller.global_path.points, controller.goal_height
             )

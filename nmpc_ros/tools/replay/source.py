@@ -11,13 +11,13 @@ from nmpc_ros.core.arrays import Array
 from nmpc_ros.perception.view import View
 
 
-class Moment(NamedTuple):
-    """A cycle is due, and the controller has been told all that came before it."""
+class RecordedCycle(NamedTuple):
+    """A cycle that is due. The source has already given the controller all earlier inputs."""
 
     now: float
     view: View | None
-    sent: Array | None = None  # the command that went out then
-    acted: Array | None = None  # the one that moved the robot, as far as is known
+    sent: Array | None = None  # the recorded command
+    applied: Array | None = None  # the command that moved the robot, as far as is known
     overrun: float = 0.0  # s by which that cycle was late
     headline: str = ""  # of the controller that drove
 
@@ -27,4 +27,4 @@ class Source(Protocol):
     warm_up: float  # s before the commands can be compared
     notes: list[str]
 
-    def moments(self, controller: Cycle) -> Iterator[Moment]: ...
+    def cycles(self, controller: Cycle) -> Iterator[RecordedCycle]: ...

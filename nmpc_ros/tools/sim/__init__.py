@@ -1,1 +1,1 @@
-"""Simulated robots, the closed loop without ROS, and the record of a run."""
+"""Simulated robots and systems, and their closed loop without ROS."""

@@ -22,7 +22,7 @@ from nmpc_ros.robots.cases.loop import Loop
 class Sample(NamedTuple):
     time: float
     state: Array
-    input: Array  # after a failure, the one before it
+    input: Array  # after a failed solve, the previous input
     status: Status
     iterations: int
     preparation_us: float

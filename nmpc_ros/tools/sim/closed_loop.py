@@ -14,7 +14,7 @@ from nmpc_ros.control.pilot import Pipeline
 from nmpc_ros.control.scenario.load import Scenario
 from nmpc_ros.control.scenario.simulator_settings import SystemSimulatorSettings
 from nmpc_ros.control.system.controller import SystemController
-from nmpc_ros.io.runs.recording import Record, Recording, SystemRecording, empty_recording
+from nmpc_ros.io.runs.recording import BaseRecording, Recording, SystemRecording, empty_recording
 from nmpc_ros.perception.scan import Mount, Scan
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.robots.reading import Reading
@@ -25,29 +25,29 @@ _log = logging.getLogger(__name__)
 _MOST_LINES = 3600  # of progress
 
 Task = tuple[float, Callable[[], None]]  # its period, and what it does
-Kept = TypeVar("Kept", bound=Record)
+RecordingT = TypeVar("RecordingT", bound=BaseRecording)
 
 
-class Scheduler(ABC, Generic[Kept]):
+class Scheduler(ABC, Generic[RecordingT]):
     controller: Cycle
     simulator: Simulation[Any]
-    recording: Kept
+    recording: RecordingT
 
     def __init__(self, scenario: Scenario, perception: Iterable[Task] = ()) -> None:
         self.now = 0.0
         self.duration = scenario.recorder.duration
-        lines = max(1.0, scenario.controller.period, self.duration / _MOST_LINES)
+        log_period = max(1.0, scenario.controller.period, self.duration / _MOST_LINES)
         # Where tasks fall due together, they run in this order.
         self._tasks: list[Task] = [
             (1 / scenario.simulator.rate, self._sense),
             *perception,
             (scenario.controller.period, self._control),
-            (lines, lambda: _log.info(self.recording.progress())),
+            (log_period, lambda: _log.info(self.recording.progress())),
         ]
         self._runs = [0] * len(self._tasks)
 
-    def run(self, until: float = math.inf) -> Kept:
-        """Go on until the run ends, or until the time given."""
+    def run(self, until: float = math.inf) -> RecordingT:
+        """Continue until the run ends, or until the given time."""
         while not self.recording.has_ended:
             due = [round(n * task[0], 9) for n, task in zip(self._runs, self._tasks, strict=True)]
             if min(due) > min(until, self.duration):
@@ -126,7 +126,7 @@ class SystemLoop(Scheduler[SystemRecording]):
     controller: SystemController
 
     def __init__(self, scenario: Scenario) -> None:
-        """Each part has a problem of its own, as each node would."""
+        """Each part builds its own copy of the problem, as each node would."""
         settings, plant = scenario.controller, scenario.simulator
         self.simulator = SystemSimulator(find_user_system(plant.robot), plant, 0.0)
         self.controller = SystemController(

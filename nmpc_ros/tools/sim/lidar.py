@@ -15,7 +15,7 @@ from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.perception.ellipse import Ellipse
 from nmpc_ros.perception.occupancy import OCCUPIED, Occupancy
 
-Each = Array | float  # for each beam, or one for all
+PerBeam = Array | float  # for each beam, or one for all
 
 
 class Sweep(NamedTuple):
@@ -39,13 +39,15 @@ class _Rays(Struct):
 
 
 def compile_casts() -> None:
-    """Ahead of the first scan, which must not hold up a simulator that runs in real time."""
+    """Compile before the first scan, which must not stall a simulator that runs in real time."""
     for loop in (_meet_ellipses, _meet_cells):
         compile_loop(loop, False)
 
 
-def cast(x: Each, y: Each, angles: Array, ellipses: Sequence[Ellipse], ages: Each = 0.0) -> Array:
-    """Infinite where it meets none. The ellipses have moved on for `ages`."""
+def cast(
+    x: PerBeam, y: PerBeam, angles: Array, ellipses: Sequence[Ellipse], ages: PerBeam = 0.0
+) -> Array:
+    """Each beam's range, or infinity. The ellipses have been moving for `ages` seconds."""
     rays = _rays(x, y, angles)
     rays.ellipses, rays.ages = (
         np.array(ellipses, float).reshape(-1, 7),
@@ -55,14 +57,14 @@ def cast(x: Each, y: Each, angles: Array, ellipses: Sequence[Ellipse], ages: Eac
     return rays.ranges
 
 
-def cast_on_walker(x: Each, y: Each, angles: Array, walker: Walker, ages: Each) -> Array:
+def cast_on_walker(x: PerBeam, y: PerBeam, angles: Array, walker: Walker, ages: PerBeam) -> Array:
     place = walker.place(ages)
     return cast(
         x - place.real, y - place.imag, angles, [Ellipse(0, 0, walker.radius, walker.radius)]
     )
 
 
-def cast_on_map(x: Each, y: Each, angles: Array, grid: Occupancy, reach: float) -> Array:
+def cast_on_map(x: PerBeam, y: PerBeam, angles: Array, grid: Occupancy, reach: float) -> Array:
     """Occupied cells are solid squares. All else lets the beam through, outside the map too."""
     start = (x - grid.x + 1j * (y - grid.y)) * np.exp(-1j * grid.yaw) / grid.resolution
     rays = _rays(start.real, start.imag, angles - grid.yaw)
@@ -71,7 +73,7 @@ def cast_on_map(x: Each, y: Each, angles: Array, grid: Occupancy, reach: float) 
     return rays.ranges * grid.resolution
 
 
-def _rays(x: Each, y: Each, angles: Array) -> _Rays:
+def _rays(x: PerBeam, y: PerBeam, angles: Array) -> _Rays:
     x, y, ranges = (np.full(len(angles), value, float) for value in (x, y, math.inf))
     return _Rays(x=x, y=y, dx=np.cos(angles), dy=np.sin(angles), ranges=ranges)
 
@@ -102,7 +104,7 @@ def _meet_cells(rays: _Rays) -> int:
 
 @kernel
 def _walk(cells: ByteMatrix, x: float, y: float, dx: float, dy: float, reach: float) -> float:
-    """From cell to cell along the beam, in units of a cell."""
+    """Step from cell to cell along the beam. Lengths are in cells."""
     rows, columns = cells.shape
     (enters_x, leaves_x), (enters_y, leaves_y) = _within(x, dx, columns), _within(y, dy, rows)
     distance = max(0.0, enters_x, enters_y)

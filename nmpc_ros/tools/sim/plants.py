@@ -76,7 +76,7 @@ class SummitPlant:
 
 
 class KinematicPlant:
-    """A base whose actuators close on their commands exponentially. Its wheels never slip."""
+    """A base whose actuators follow their commands with a first-order lag, without slip."""
 
     _STEP = 0.01  # s
 
@@ -93,7 +93,7 @@ class KinematicPlant:
         step = duration / count
         decay = math.exp(-0.5 * step / self._lag) if self._lag else 0.0
         for _ in range(count):
-            self._close_on(command, decay)
+            self._follow(command, decay)
             forward, sideways, yaw_rate = self._twist()
             self._position += (
                 step
@@ -101,14 +101,14 @@ class KinematicPlant:
                 * cmath.exp(1j * (self._yaw + step * yaw_rate / 2))
             )
             self._yaw += step * yaw_rate
-            self._close_on(command, decay)
+            self._follow(command, decay)
 
     def odometry(self, stamp: float) -> Odometry:
         return Odometry(
             stamp, self._position.real, self._position.imag, wrapped(self._yaw), *self._twist()
         )
 
-    def _close_on(self, command: Sequence[float], decay: float) -> None:
+    def _follow(self, command: Sequence[float], decay: float) -> None:
         self._actuators = [
             u + decay * (a - u) for a, u in zip(self._actuators, command, strict=True)
         ]
@@ -120,7 +120,7 @@ class KinematicPlant:
 
 
 class UsersPlant:
-    """A user's base has no plant but its own model, which LSODA integrates."""
+    """A user's base: its own model, integrated by LSODA."""
 
     def __init__(self, robot: Robot, pose: Sequence[float]) -> None:
         model, self._pose = robot.model, robot.pose
@@ -155,9 +155,8 @@ class QuadrotorPlant:
     def advance(self, command: Sequence[float], duration: float) -> None:
         thrust, *self._rates = command
         lift = (max(thrust, 0.0) / self._mass_factor,)
-        self._state = odeint(self._slope, self._state, [0, duration], lift, rtol=1e-8, atol=1e-9)[
-            -1
-        ]
+        states = odeint(self._slope, self._state, [0, duration], lift, rtol=1e-8, atol=1e-9)
+        self._state = states[-1]
 
     def odometry(self, stamp: float) -> Odometry:
         x, y, z, *_, roll, pitch, yaw = self._state.tolist()
@@ -188,9 +187,8 @@ class PendulumPlant:
 
     def advance(self, command: Sequence[float], duration: float) -> None:
         force = (command[0] / self._mass_factor,)
-        self._state = odeint(self._slope, self._state, [0, duration], force, rtol=1e-9, atol=1e-9)[
-            -1
-        ]
+        states = odeint(self._slope, self._state, [0, duration], force, rtol=1e-9, atol=1e-9)
+        self._state = states[-1]
 
     def odometry(self, stamp: float) -> Odometry:
         x, angle, speed, rate = self._state.tolist()
@@ -210,7 +208,7 @@ class PendulumPlant:
 
 
 class SystemPlant:
-    """Its `state` is NaN once it has diverged."""
+    """A user's system: its own model, integrated by LSODA. `state` is NaN once it diverges."""
 
     def __init__(self, system: UserSystem, state: Array) -> None:
         self._system, self.state, model = system, state, system.model
@@ -248,7 +246,7 @@ class SystemPlant:
         return self._dynamics(state, *given, self._algebraic)
 
     def _solve_equations(self, *known: Array | list[float] | float) -> bool:
-        """By Newton's method, from the last root."""
+        """Solve for the algebraic states by Newton's method, from the last solution."""
         root = self._algebraic
         for _ in range(_NEWTON_STEPS):
             rows = self._equations(*known, root).reshape(len(root), -1)

@@ -1,4 +1,4 @@
-"""Where a simulated robot has just been, and where its drifting odometry takes it to be."""
+"""A simulated robot's recent poses, and the drift that its odometry has accumulated."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ import numpy as np
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.robots.odometry import Odometry, wrapped
 
-_MEMORY = 1.0  # s, the period of the slowest laser
+_LENGTH = 1.0  # s, the period of the slowest laser
 
 
 class PoseHistory:
     def __init__(self, start: Odometry) -> None:
-        self._poses = deque([start[:4]])  # with a yaw that runs on past ±π
+        self._poses = deque([start[:4]])  # with the yaw unwrapped
         self._position_error, self._yaw_error = 0j, 0.0
 
     @property
@@ -29,7 +29,7 @@ class PoseHistory:
         self._position_error += step * ((1 + drift) * skew - 1)
         self._yaw_error += drift * turn
         self._poses.append((truth.stamp, truth.x, truth.y, yaw + turn))
-        while self._poses[1][0] < truth.stamp - _MEMORY:
+        while self._poses[1][0] < truth.stamp - _LENGTH:
             self._poses.popleft()
 
     def poses(self, times: Array) -> list[Array]:
@@ -38,7 +38,7 @@ class PoseHistory:
         return [np.interp(times, stamps, column) for column in columns]
 
     def drifted(self, truth: Odometry, drift: float) -> Odometry:
-        """The latest truth, as odometry has it."""
+        """The latest true state with the drift added."""
         return truth._replace(
             x=truth.x + self._position_error.real,
             y=truth.y + self._position_error.imag,

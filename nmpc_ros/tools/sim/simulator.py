@@ -32,11 +32,11 @@ Truth = TypeVar("Truth")
 
 
 class Simulation(ABC, Generic[Truth]):
-    """The world stands still until a command starts it."""
+    """The base of both simulators. The world stands still until a command starts the run."""
 
     def __init__(self, system: ControlledSystem, settings: SimulatorSettings, now: float) -> None:
         self.system, self.settings, self._hold = system, settings, CommandHold(system)
-        self._now, self._begun = now, math.inf
+        self._now, self._started_at = now, math.inf
         self._in_flight: deque[tuple[float, list[float]]] = deque()
 
     def tune(self, settings: SimulatorSettings) -> None:
@@ -44,23 +44,23 @@ class Simulation(ABC, Generic[Truth]):
 
     def send(self, now: float, command: Sequence[float]) -> None:
         command = self._hold.checked(command)
-        if self._begun == math.inf and self.system.starts_run(command):
-            self._begun = now
+        if self._started_at == math.inf and self.system.starts_run(command):
+            self._started_at = now
         self._in_flight.append((now + self.settings.delay, self._as_actuated(command)))
 
     def advance(self, time: float) -> Truth:
-        """Run on to `time`, and return the truth."""
+        """Simulate up to `time`, and return the true state."""
         hold, step = self._hold, self._longest_step()
         while self._now < time:
             now, arrival = self._now, self._in_flight[0][0] if self._in_flight else math.inf
-            until = min([time, arrival, *(t for t in (hold.expiry, self._begun) if t > now)])
-            if until > now + 1e-9 and now >= self._begun:
+            until = min([time, arrival, *(t for t in (hold.expiry, self._started_at) if t > now)])
+            if until > now + 1e-9 and now >= self._started_at:
                 until = until if until < now + 1.5 * step else now + step
                 truth = None if now < hold.expiry else self._truth(now)
                 self._move(hold.acting(now, truth), now, until)
             if until > now:
                 self._now = until
-                self._note(until)
+                self._after_step(until)
             if until == arrival:
                 hold.take(arrival, self._in_flight.popleft()[1], self.settings.command_timeout)
         return self._truth(time)
@@ -81,11 +81,11 @@ class Simulation(ABC, Generic[Truth]):
     def _longest_step(self) -> float:
         return math.inf
 
-    def _note(self, now: float) -> None:
-        """Time has moved on."""
+    def _after_step(self, now: float) -> None:
+        """Called whenever time has advanced."""
 
 
-_HISTORY_STEP = 0.01  # s; between its poses, a sweep and the drift take the motion to be straight
+_HISTORY_STEP = 0.01  # s between stored poses; the sweep and the drift interpolate linearly
 
 
 class Simulator(Simulation[Odometry]):
@@ -144,7 +144,7 @@ class Simulator(Simulation[Odometry]):
         origins = x + 1j * y + complex(*pose[:2]) * np.exp(1j * yaw)
         first, increment = laser.angles
         rays = origins.real, origins.imag, yaw + pose[2] + first + increment * beams
-        ages = np.maximum(times - self._begun, 0.0)
+        ages = np.maximum(times - self._started_at, 0.0)
         ranges = cast(*rays, settings.ellipses, ages)
         for walker in settings.people:
             ranges = np.minimum(ranges, cast_on_walker(*rays, walker, ages))
@@ -167,7 +167,7 @@ class Simulator(Simulation[Odometry]):
     def _longest_step(self) -> float:
         return _HISTORY_STEP if self.settings.drift or self.settings.laser.sweeps else math.inf
 
-    def _note(self, now: float) -> None:
+    def _after_step(self, now: float) -> None:
         self._history.extend(self.plant.odometry(now), self.settings.drift)
 
 
@@ -198,7 +198,7 @@ class SystemSimulator(Simulation[Reading]):
         return Reading(stamp, self._plant.state)
 
     def _longest_step(self) -> float:
-        """The safe action is a feedback."""
+        """The safe action depends on the state, so it is updated at every step."""
         return self._system.problem.step
 
     def _move(self, command: list[float], since: float, until: float) -> None:
@@ -212,5 +212,5 @@ def make_simulator(
     if not isinstance(system, UserSystem):
         return Simulator(settings, now, engine, fixed)
     if engine != "builtin":
-        raise InputError(f"a Problem has no body for {engine}: use the simulator builtin")
+        raise InputError(f"{engine} cannot simulate a Problem: use the built-in simulator")
     return SystemSimulator(system, settings, now)

@@ -1,4 +1,4 @@
-"""Runs on Dask: on this computer's cores, or on a scheduler's workers."""
+"""Distributes runs with Dask, on this computer's cores, or on a scheduler's workers."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ from nmpc_ros.core.kernels.threads import available_threads
 from nmpc_ros.tools.trials.results_log import ResultsLog
 from nmpc_ros.tools.trials.runs import Outcome, Run, drive
 
-_CONNECTING = 15  # s
-_AHEAD = 3  # runs handed out for each thread
+_CONNECT_TIMEOUT = 15  # s
+_QUEUED = 3  # runs handed out for each thread
 _MOST_RETRIES = 3  # of a run that Dask has given up, each time after several workers died on it
 _LOCAL = {
     "distributed.worker.daemon": False,  # a worker starts a helper to compile
@@ -33,11 +33,11 @@ _LOCAL = {
 
 
 class Interrupted(Exception):
-    """By Ctrl-C. All that had finished is in the ledger."""
+    """Raised after Ctrl-C. Every finished run is in the results log."""
 
 
 class Cluster(ExitStack):
-    """It starts only when a run is asked for that the ledger does not have."""
+    """It connects only when a run is needed that the results log does not have."""
 
     def __init__(self, results: ResultsLog, address: str = "", workers: int = 0) -> None:
         super().__init__()
@@ -52,7 +52,7 @@ class Cluster(ExitStack):
         if waiting := deque(run for run in dict.fromkeys(runs) if run not in known):
             if self._client is None:
                 self._connect(len(waiting))
-            self._work_off(waiting, title, len(set(runs)))
+            self._run_all(waiting, title, len(set(runs)))
         return [known[run] for run in runs]
 
     def _interrupt(self, number: int, frame: object) -> None:
@@ -62,12 +62,12 @@ class Cluster(ExitStack):
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         place = self._address or self._start_workers(runs)
         try:
-            client = Client(place, timeout=_CONNECTING, set_as_default=False)
+            client = Client(place, timeout=_CONNECT_TIMEOUT, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {self._address}: {error}") from None
         self._client = self.enter_context(client)
-        # As a task's result, which unlike scattered data is made again if its worker dies.
-        self._bundle = client.submit(_same, self._results.series.bundle, pure=False)
+        # Dask recomputes a task's result if its worker dies, but would lose scattered data.
+        self._bundle = client.submit(_identity, self._results.series.bundle, pure=False)
 
     def _start_workers(self, runs: int) -> Any:
         self.enter_context(dask.config.set(_LOCAL))
@@ -90,7 +90,7 @@ class Cluster(ExitStack):
         finally:
             signal.signal(signal.SIGINT, handler)
 
-    def _work_off(self, waiting: deque[Run], title: str, total: int) -> None:
+    def _run_all(self, waiting: deque[Run], title: str, total: int) -> None:
         under_way: dict[Any, Run] = {}
         ended: SimpleQueue[Any] = SimpleQueue()
         retries: Counter[Run] = Counter()
@@ -102,8 +102,10 @@ class Cluster(ExitStack):
                 threads, counted_at = self._count_threads(), now
             pace = (now - began) / (at_first - left) if at_first - left > 2 * threads else 0.0
             note = f", about {pace * left:.0f} s to go" * bool(pace)
-            self._show(f"{title}: {total - left} of {total}{note if threads else ', no workers'}")
-            while waiting and len(under_way) < _AHEAD * threads:
+            self._show_progress(
+                f"{title}: {total - left} of {total}{note if threads else ', no workers'}"
+            )
+            while waiting and len(under_way) < _QUEUED * threads:
                 future = self._client.submit(drive, self._bundle, waiting[0], pure=False)
                 under_way[future] = waiting.popleft()
                 future.add_done_callback(ended.put)
@@ -112,24 +114,26 @@ class Cluster(ExitStack):
             except Empty:
                 continue
             run = under_way.pop(future)
-            if not self._take(run, future, retries):
+            if not self._collect(run, future, retries):
                 waiting.append(run)
         if sys.stderr.isatty():
             print("\r\033[K", end="", file=sys.stderr)
 
-    def _take(self, run: Run, future: Any, retries: Counter[Run]) -> bool:
+    def _collect(self, run: Run, future: Any, retries: Counter[Run]) -> bool:
         try:
             self._results.add(run, future.result())
         except InputError:
             raise
         except Exception as error:
-            self._count_threads()  # which names the cause, if it is the scheduler
+            self._count_threads()  # raises if the scheduler is the cause
             retries[run] += 1
             if retries[run] > _MOST_RETRIES:
                 cause = "kills its workers" if isinstance(error, KilledWorker) else repr(error)
                 raise InputError(f"run {run.number} fails on the cluster: {cause}") from None
             if self._bundle.status in ("error", "cancelled"):
-                self._bundle = self._client.submit(_same, self._results.series.bundle, pure=False)
+                self._bundle = self._client.submit(
+                    _identity, self._results.series.bundle, pure=False
+                )
             return False
         return True
 
@@ -139,14 +143,16 @@ class Cluster(ExitStack):
                 return int(sum(self._client.nthreads().values()))
         except (OSError, RuntimeError):
             pass
-        raise InputError("the Dask scheduler has gone. Finished runs are kept: run this again")
+        raise InputError(
+            "the connection to the Dask scheduler is lost. Finished runs are kept: run this again"
+        )
 
-    def _show(self, line: str) -> None:
+    def _show_progress(self, line: str) -> None:
         is_terminal = sys.stderr.isatty()
         if time.monotonic() - self._shown_at > (0.2 if is_terminal else 10.0):
             self._shown_at = time.monotonic()
             print(f"\r\033[K{line}" if is_terminal else f"{line}\n", end="", file=sys.stderr)
 
 
-def _same(value: Any) -> Any:
+def _identity(value: Any) -> Any:
     return value

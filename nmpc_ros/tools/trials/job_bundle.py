@@ -22,8 +22,8 @@ SCENARIO, MAP = "parameters.yaml", "simulated_map.yaml"
 _ROBOT = "robot_file.py"
 _NOISE = {"noise.position": 0.01, "noise.yaw": 0.01, "noise.yaw_rate": 0.03, "noise.range": 0.01}
 _BEAMS = 360
-# Where the simulator is told nothing else, its robot is as the controller is told.
-_FACTS = "delay", "lag", "wheelbase"
+# Unless they are set for the simulator, it takes these from the controller's parameters.
+_SHARED = "delay", "lag", "wheelbase"
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class JobBundle:
     files: Mapping[str, bytes]
     seed: int
     misstated: float  # s, the most by which the true delay is off
-    by_laser: bool  # or else the clutter is given as ellipses
+    by_laser: bool  # otherwise the controller is given the obstacles as ellipses
     code: str  # the digest of the sender's nmpc_ros
 
     @cached_property
@@ -47,13 +47,13 @@ class JobBundle:
 def trial_scenario(
     name: str, files: list[Path], overrides: Mapping[str, object], by_laser: bool
 ) -> Scenario:
-    """With noise and a laser, unless it says otherwise."""
+    """Load a scenario, with sensor noise and a laser as its defaults."""
     plain = load_scenario(name, overrides, files=files)
     robot = plain.controller.robot
     if not isinstance(find_system(robot), GroundRobot):
         raise InputError(f"a trial drives a robot on the ground, not {robot}")
-    told = values(plain.controller)
-    fallbacks: dict[str, object] = {**_NOISE, **{n: told[n] for n in _FACTS if n in told}}
+    stated = values(plain.controller)
+    fallbacks: dict[str, object] = {**_NOISE, **{n: stated[n] for n in _SHARED if n in stated}}
     fallbacks["laser.beams"] = _BEAMS * by_laser
     scenario = load_scenario(name, overrides, files=files, fallbacks=fallbacks)
     if scenario.simulator.map and not by_laser:

@@ -1,4 +1,4 @@
-"""A trial's folder, in which each outcome is kept as it comes, so that none is ever lost."""
+"""A trial's folder. Each outcome is appended as it arrives, so that the trial can resume."""
 
 from __future__ import annotations
 
@@ -45,8 +45,8 @@ class ResultsLog:
         self._file.write(json.dumps(run._asdict() | outcome._asdict()) + "\n")
         self._file.flush()
 
-    def keep(self, run: Run) -> Path:
-        """As a scenario that repeats it."""
+    def save_failure(self, run: Run) -> Path:
+        """Save a scenario file that repeats this run."""
         path = self.folder / "failures" / f"run-{run.number}.yaml"
         make_folder(path.parent, lambda: self._store(path, self.series.scenario(run)))
         return path
@@ -70,4 +70,4 @@ class ResultsLog:
                 run = Run(row["number"], tuple(map(tuple, row["changes"])), row["is_fresh"])
                 self.outcomes[run] = Outcome(*(row[name] for name in Outcome._fields))
             except (ValueError, KeyError, TypeError):
-                continue  # cut short by a power loss, and so run again
+                continue  # a line truncated by a power loss; that run is repeated

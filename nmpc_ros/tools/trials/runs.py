@@ -1,4 +1,4 @@
-"""One run of a trial, wherever it is made."""
+"""Generates and drives one run of a trial, on any worker."""
 
 from __future__ import annotations
 
@@ -22,16 +22,16 @@ from nmpc_ros.perception.map_file import read_map
 from nmpc_ros.robots.robot import GroundRobot
 from nmpc_ros.tools.sim.closed_loop import ClosedLoop
 from nmpc_ros.tools.trials.job_bundle import JobBundle, code_digest
-from nmpc_ros.tools.trials.worlds import Floor, Needs, cluttered_world
+from nmpc_ros.tools.trials.worlds import MapTasks, TaskRequirements, cluttered_world
 
-_LAG_ERROR = 0.2  # the most, as a share, wherever the delay is misstated too
-_kept, _compiling = threading.local(), threading.Lock()
+_LAG_ERROR = 0.2  # the largest relative error of the lag, when the delay is misstated too
+_thread_cache, _compiling = threading.local(), threading.Lock()
 
 
 class Run(NamedTuple):
     number: int
     changes: tuple[tuple[str, float], ...] = ()  # of live parameters; the task stays the same
-    is_fresh: bool = False  # from a series of its own
+    is_fresh: bool = False  # a validation run, with seeds that the search never uses
 
 
 class Outcome(NamedTuple):
@@ -51,31 +51,38 @@ class Outcome(NamedTuple):
 
 
 class Series:
-    """A parcel's runs. Its files lie in `folder`."""
+    """The runs of a job bundle, whose files are unpacked into `folder`."""
 
     def __init__(self, bundle: JobBundle, folder: Path) -> None:
         self.bundle, self._base = bundle, bundle.unpack(folder)
-        self._needs, path = Needs.of(self._base.controller), self._base.simulator.map
-        self._floor = Floor(read_map(path), self._needs) if path else None
+        self._required, path = TaskRequirements.of(self._base.controller), self._base.simulator.map
+        self._map_tasks = MapTasks(read_map(path), self._required) if path else None
 
     def scenario(self, run: Run) -> Scenario:
         bundle, base, plant = self.bundle, self._base, self._base.simulator
         random = np.random.default_rng([bundle.seed, run.number, run.is_fresh])
-        if self._floor:
-            task = {"things": plant.things, "walkers": plant.walkers, **self._floor.errand(random)}
+        if self._map_tasks:
+            task = {
+                "things": plant.things,
+                "walkers": plant.walkers,
+                **self._map_tasks.sample(random),
+            }
             task["ellipses"] = base.obstacles.ellipses
         else:
             task = dict.fromkeys(("things", "walkers", "ellipses"), ())
-            task |= cluttered_world(random, self._needs, laser=bundle.by_laser)
+            task |= cluttered_world(random, self._required, laser=bundle.by_laser)
         truth = {name: task[name] for name in ("start", "things", "walkers")}
-        truth["seed"], (late, slow) = int(random.integers(10**9)), random.uniform(-1, 1, 2).tolist()
-        truth["delay"] = min(abs(plant.delay + late * bundle.misstated), 2.0)
+        truth["seed"], (delay_error, lag_error) = (
+            int(random.integers(10**9)),
+            random.uniform(-1, 1, 2).tolist(),
+        )
+        truth["delay"] = min(abs(plant.delay + delay_error * bundle.misstated), 2.0)
         if bundle.misstated and "lag" not in plant.varied:
-            truth["lag"] = min(plant.lag * (1 + slow * _LAG_ERROR), 2.0)
-        orders = {"goal": task["goal"], "waypoints": (), **dict(run.changes)}
+            truth["lag"] = min(plant.lag * (1 + lag_error * _LAG_ERROR), 2.0)
+        changes = {"goal": task["goal"], "waypoints": (), **dict(run.changes)}
         return replace(
             base,
-            controller=updated(base.controller, orders),
+            controller=updated(base.controller, changes),
             obstacles=updated(base.obstacles, {"ellipses": task["ellipses"]}),
             simulator=updated(plant, truth),
             recorder=updated(base.recorder, {"duration": task["duration"]}),
@@ -86,7 +93,9 @@ class Series:
         try:
             summary = loop.run().summary()
             ending = loop.recording.latest.headline
-        except Exception as error:  # a finding like any other, to be kept and repeated
+        except (
+            Exception
+        ) as error:  # a crash is a failed run, which is saved so that it can be repeated
             summary, ending = loop.recording.summary() | {"reached": False}, f"error: {error!r}"
         jerk = _jerk(loop.recording, loop.controller)
         return Outcome(summary["reached"], summary["time"], summary["min_clearance"], jerk, ending)
@@ -98,15 +107,15 @@ class Series:
 
 
 def drive(bundle: JobBundle, run: Run) -> Outcome:
-    """On a worker. Each of its threads keeps the last parcel's controller."""
+    """Runs on a worker. Each thread keeps the controller of the last job bundle."""
     if bundle.code != code_digest():
         raise InputError("a worker has another version of nmpc_ros: install this one there")
-    kept: dict[str, Any] = vars(_kept)
-    if kept.get("digest") != bundle.digest:
+    cache: dict[str, Any] = vars(_thread_cache)
+    if cache.get("digest") != bundle.digest:
         folder = tempfile.TemporaryDirectory(prefix="nmpc_ros-")
-        kept |= {"series": Series(bundle, Path(folder.name)), "folder": folder}
-        kept["digest"] = bundle.digest
-    outcome: Outcome = kept["series"].drive(run)
+        cache |= {"series": Series(bundle, Path(folder.name)), "folder": folder}
+        cache["digest"] = bundle.digest
+    outcome: Outcome = cache["series"].drive(run)
     return outcome
 
 
@@ -115,7 +124,7 @@ def changes_of(parameters: Mapping[str, float]) -> tuple[tuple[str, float], ...]
 
 
 def _jerk(recording: Recording, controller: Controller) -> float:
-    """Turning counts as the speed that it gives the body's side."""
+    """The RMS jerk of the commands. A yaw rate counts as the speed of the body's side."""
     robot, period, samples = controller.robot, controller.settings.period, recording.samples
     assert isinstance(robot, GroundRobot)
     stamps = np.array([sample.truth.stamp for sample in samples])

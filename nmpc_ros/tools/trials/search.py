@@ -19,24 +19,24 @@ from nmpc_ros.tools.trials.runs import Outcome, Run, changes_of
 
 Candidate = dict[str, float]
 
-_SPAN = 10.0  # each way from the given value and from the default
+_SPAN = 10.0  # the factor by which the range extends beyond the given value and the default
 _BATCH = 4  # candidates at once; the same on any cluster, so that a search repeats
 _MISS = 5.0  # as bad as taking e⁵ times as long
 _COLLISION = 1000.0
-# They describe the robot or judge it, so a search would only misstate them.
+# These describe the robot or its task, so a search would only make them wrong.
 _NOT_TUNED = {"delay", "lag", "steering_lag", "wheelbase", "radius"}
 _NOT_TUNED |= {"goal_tolerance", "heading_tolerance"}
 _log = logging.getLogger(__name__)
 
 
 class Objective(NamedTuple):
-    """How many percent of time one percent of each is worth."""
+    """Each weight is the percentage of time that an improvement of 1% is worth."""
 
     smoothness: float
     clearance: float
 
     def score(self, outcomes: Sequence[Outcome]) -> float:
-        """Lower is better, and a difference is about a share of time. No gain outweighs a hit."""
+        """Lower is better, and 0.01 is about 1% of time. No gain outweighs a collision."""
         costs = [
             _MISS * (not outcome.reached)
             + math.log(max(outcome.time, 0.1))
@@ -48,7 +48,7 @@ class Objective(NamedTuple):
         return round(float(np.mean(costs)) + _COLLISION * collisions, 6)
 
 
-class Space:
+class SearchSpace:
     def __init__(self, settings: ControllerSettings, words: Iterable[str]) -> None:
         """Each word is a name, or NAME=LOW:HIGH. With none, the weights and `damping`."""
         self._settings, self._rules = settings, declarations(settings)
@@ -82,7 +82,9 @@ class Space:
         if not (rule.live and rule.kind is float and rule.within):
             raise InputError(f"{name} cannot be tuned: only a live parameter that is a number can")
         if name in _NOT_TUNED:
-            raise InputError(f"{name} is a fact of the robot or its task: state it, with --set")
+            raise InputError(
+                f"{name} describes the robot or its task, so it is not tuned: use --set"
+            )
         if has_range:
             try:
                 low, high = map(float, text.split(":"))
@@ -101,21 +103,26 @@ class Space:
         return name, FloatDistribution(low, high, log=low > 0)
 
 
-def judge(
+def evaluate(
     cluster: Cluster, candidates: Sequence[Candidate], runs: int, title: str, is_fresh: bool = False
 ) -> list[list[Outcome]]:
-    """All on the same tasks."""
+    """Run every candidate on the same tasks."""
     every = [Run(n, changes_of(each), is_fresh) for each in candidates for n in range(runs)]
     outcomes = cluster.outcomes(every, title)
     return [outcomes[first : first + runs] for first in range(0, len(every), runs)]
 
 
 def search(
-    cluster: Cluster, space: Space, objective: Objective, candidates: int, runs: int, seed: int
+    cluster: Cluster,
+    space: SearchSpace,
+    objective: Objective,
+    candidates: int,
+    runs: int,
+    seed: int,
 ) -> Candidate | None:
-    """The best that never collided, by the tree-structured Parzen estimator.
+    """Find the best candidate that never collided, by the tree-structured Parzen estimator.
 
-    The same seed asks for the same runs again, so the ledger alone resumes a search.
+    The same seed asks for the same runs again, so the results log alone resumes a search.
     """
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=2 * _BATCH)
@@ -128,18 +135,28 @@ def search(
         batch = {trial.number: _rounded(trial.params, space) for trial in asked}
         valid = {number: each for number, each in batch.items() if space.allows(each)}
         title = f"candidates {first + 1} to {first + len(asked)} of {candidates}"
-        judged = dict(zip(valid, judge(cluster, list(valid.values()), runs, title), strict=True))
+        evaluated = dict(
+            zip(valid, evaluate(cluster, list(valid.values()), runs, title), strict=True)
+        )
         for number, candidate in batch.items():
-            score = objective.score(judged[number]) if number in judged else _COLLISION * (runs + 1)
+            score = (
+                objective.score(evaluated[number])
+                if number in evaluated
+                else _COLLISION * (runs + 1)
+            )
             study.tell(number, score)
-            if number in judged and score < least and not any(o.collided for o in judged[number]):
+            if (
+                number in evaluated
+                and score < least
+                and not any(o.collided for o in evaluated[number])
+            ):
                 best, least = candidate, score
         _log.info("%s: the best score is %.3f", title, least)
     return best
 
 
-def _rounded(parameters: Mapping[str, float], space: Space) -> Candidate:
-    """So that the file holds what was tried, and is easy to read."""
+def _rounded(parameters: Mapping[str, float], space: SearchSpace) -> Candidate:
+    """Round before the runs, so that the file is readable and holds exactly what was tried."""
     if parameters in (space.given, space.defaults):
         return dict(parameters)
     return {

@@ -1,4 +1,4 @@
-"""What a trial's outcomes say, with exact 95% confidence bounds."""
+"""The statistics of a trial's outcomes, with exact 95% confidence bounds."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ _TAIL = 0.025
 
 
 def share_bounds(count: int, runs: int) -> list[float]:
-    """Clopper and Pearson's."""
+    """The Clopper-Pearson interval."""
     low = betaincinv(count, runs - count + 1, _TAIL) if count else 0.0
     high = betaincinv(count + 1, runs - count, 1 - _TAIL) if count < runs else 1.0
     return [round(float(low), 6), round(float(high), 6)]
 
 
 def quantile(numbers: Sequence[float], share: float) -> dict[str, Any]:
-    """Its bounds are two of the numbers, or None where there are too few."""
+    """The bounds are order statistics, or None where there are too few numbers."""
     ranked, count = sorted(numbers), len(numbers)
     if not count:
         return {"value": None, "bounds": [None, None]}

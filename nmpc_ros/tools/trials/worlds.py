@@ -1,6 +1,6 @@
-"""Seeded tasks that have a way through: across clutter, or between two places of a map.
+"""Seeded tasks that are known to be feasible: across clutter, or between two places in a map.
 
-A way is looked for by a flood fill that shares nothing with the controller's guide.
+A flood fill checks that a path exists. It shares no code with the controller's planner.
 """
 
 from __future__ import annotations
@@ -19,22 +19,22 @@ from nmpc_ros.robots.registry import find_robot
 # In metres for the default differential drive, and in proportion for any other robot.
 _SIZE, _CELL, _ROOM = (10.0, 6.0), 0.05, 1.0  # the last is round the start and the goal
 _USUAL = 0.35, 0.7, 0.7  # half width and reach with the margin, and turning radius
-_NEAREST, _FURTHEST = 2.0, 12.0  # a goal in a map, each way
-_SPARE = 1.2  # a way is so much wider than the robot with its margins
+_NEAREST, _FURTHEST = 2.0, 12.0  # from the start to a goal in a map
+_SLACK = 1.2  # a corridor is this much wider than the robot with its margins
 _ATTEMPTS = 10_000
 
 
-class Needs(NamedTuple):
-    """What a robot needs of a task, if it is to be a fair one."""
+class TaskRequirements(NamedTuple):
+    """The space and time that a task must leave this robot to be feasible."""
 
     scale: float = 1.0
-    corridor: float = _SPARE * _USUAL[0]  # m from the way's middle to any obstacle
+    corridor: float = _SLACK * _USUAL[0]  # m from the corridor's middle to any obstacle
     room: float = _ROOM  # m round the start and the goal
     speed: float = 1.0
-    manoeuvres: bool = True  # or else it starts towards the goal, and arrives facing anywhere
+    manoeuvres: bool = True  # otherwise it starts towards the goal, and arrives facing anywhere
 
     @classmethod
-    def of(cls, settings: ControllerSettings) -> Needs:
+    def of(cls, settings: ControllerSettings) -> TaskRequirements:
         robot, body = find_robot(settings.robot), settings.body
         robot.build(settings.horizon, settings.step, settings.integration)
         robot.tune(settings.tuning)
@@ -44,14 +44,14 @@ class Needs(NamedTuple):
         manoeuvres = not radius or mobility.reverse > 0
         return cls(
             scale,
-            _SPARE * size + (0.0 if manoeuvres else radius / 2),
-            _SPARE * reach + radius / (2 if manoeuvres else 1),
+            _SLACK * size + (0.0 if manoeuvres else radius / 2),
+            _SLACK * reach + radius / (2 if manoeuvres else 1),
             min(mobility.fastest, settings.cruise_speed),
             manoeuvres,
         )
 
     def task(self, start: list[float], goal: list[float], detour: float) -> dict[str, Any]:
-        """It has time for a way `detour` times as long as the straight one."""
+        """Its duration allows for a path `detour` times as long as the straight line."""
         bearing, distance = (
             math.atan2(goal[1] - start[1], goal[0] - start[0]),
             math.dist(start[:2], goal[:2]),
@@ -62,26 +62,28 @@ class Needs(NamedTuple):
         return {"start": start, "goal": goal, "duration": duration}
 
 
-_USUAL_NEEDS = Needs()
+_DEFAULT_REQUIREMENTS = TaskRequirements()
 
 
 def cluttered_world(
-    seed: Any, needs: Needs = _USUAL_NEEDS, *, laser: bool = False
+    seed: Any, required: TaskRequirements = _DEFAULT_REQUIREMENTS, *, laser: bool = False
 ) -> dict[str, Any]:
     """Parameters for a run across 8 to 16 ellipses, between poses that face anywhere."""
-    random, scale = np.random.default_rng(seed), needs.scale
+    random, scale = np.random.default_rng(seed), required.scale
     for _ in range(_ATTEMPTS):
         start, goal = ([x, *random.uniform([1, -math.pi], [5, math.pi])] for x in (1.0, 9.0))
         count = random.integers(8, 17)
         ellipses = random.uniform([2, 0, 0.15, 0.1, 0], [8, 6, 0.9, 0.45, math.pi], (count, 5))
-        if _has_path(ellipses, start, goal, needs.corridor / scale, max(_ROOM, needs.room / scale)):
+        if _has_path(
+            ellipses, start, goal, required.corridor / scale, max(_ROOM, required.room / scale)
+        ):
             break
     else:
-        raise InputError("no cluttered world has a way through for this robot: give it a map")
+        raise InputError("no cluttered world is passable for this robot: give it a map")
     ellipses[:, :4] *= scale
     start, goal = ([scale * x, scale * float(y), float(yaw)] for x, y, yaw in (start, goal))
     rows = np.pad(ellipses, ((0, 0), (0, 2 * laser))).ravel().tolist()
-    return needs.task(start, goal, 5.0) | {"things" if laser else "ellipses": rows}
+    return required.task(start, goal, 5.0) | {"things" if laser else "ellipses": rows}
 
 
 def _has_path(
@@ -98,21 +100,21 @@ def _has_path(
     return all(distances[end] > room for end in ends) and regions[ends[0]] == regions[ends[1]]
 
 
-class Floor:
-    """Where in a map a robot can start and arrive. What the map leaves unknown is no floor."""
+class MapTasks:
+    """Samples starts and goals from a map's free space. Unknown cells count as occupied."""
 
-    def __init__(self, grid: Occupancy, needs: Needs) -> None:
-        self._grid, self._needs = grid, needs
+    def __init__(self, grid: Occupancy, required: TaskRequirements) -> None:
+        self._grid, self._required = grid, required
         is_free = np.pad((grid.cells >= FREE) & (grid.cells < OCCUPIED), 1)
         # Less half a cell, from a wall's centre to its side.
         gaps = grid.resolution * (ndimage.distance_transform_edt(is_free)[1:-1, 1:-1] - 0.5)
-        self._is_corridor, self._is_end = gaps > needs.corridor, gaps > needs.room
+        self._is_corridor, self._is_end = gaps > required.corridor, gaps > required.room
         self._ends = np.flatnonzero(self._is_end)
 
-    def errand(self, seed: Any) -> dict[str, Any]:
-        """Parameters for a run between two places, whose way stays near them."""
-        random, needs, cell = np.random.default_rng(seed), self._needs, self._grid.resolution
-        reach = round(_FURTHEST * needs.scale / cell)
+    def sample(self, seed: Any) -> dict[str, Any]:
+        """Parameters for a run between two places, that a nearby path connects."""
+        random, required, cell = np.random.default_rng(seed), self._required, self._grid.resolution
+        reach = round(_FURTHEST * required.scale / cell)
         for _ in range(200 if len(self._ends) else 0):
             start = np.array(np.unravel_index(random.choice(self._ends), self._is_end.shape))
             corner = np.maximum(start - reach, 0)
@@ -120,16 +122,16 @@ class Floor:
             regions, _ = ndimage.label(self._is_corridor[near])
             is_joined = regions == regions[tuple(start - corner)]
             goals = corner + np.argwhere(is_joined & self._is_end[near])
-            goals = goals[cell * np.hypot(*(goals - start).T) >= _NEAREST * needs.scale]
+            goals = goals[cell * np.hypot(*(goals - start).T) >= _NEAREST * required.scale]
             if len(goals):
                 first, last = (self._pose(end, random) for end in (start, random.choice(goals)))
-                task = needs.task(first, last, 5.0)
-                search = 4 * _FURTHEST * needs.scale / needs.speed  # it does not know the map
+                task = required.task(first, last, 5.0)
+                search = 4 * _FURTHEST * required.scale / required.speed  # it does not know the map
                 return task | {"duration": min(task["duration"] + round(search), 3600)}
         raise InputError(
-            f"the map has no two places {_NEAREST * needs.scale:.1f} m apart, with "
-            f"{needs.room:.2f} m free round each and a corridor {2 * needs.corridor:.2f} m wide "
-            "between them"
+            f"the map has no two places {_NEAREST * required.scale:.1f} m apart, with "
+            f"{required.room:.2f} m free around each and a corridor "
+            f"{2 * required.corridor:.2f} m wide between them"
         )
 
     def _pose(self, cell: np.ndarray, random: np.random.Generator) -> list[float]:

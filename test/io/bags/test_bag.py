@@ -1,4 +1,4 @@
-"""Bags of every kind, whole, cut off and damaged."""
+"""Bags of every kind, complete, truncated and damaged."""
 
 import logging
 import shutil
@@ -72,10 +72,10 @@ def test_a_power_loss_leaves_the_first_messages(tmp_path, caplog, storage, compr
     numbers = numbers_in(bag)
     assert numbers == list(range(len(numbers)))
     assert 0.4 * COUNT < len(numbers) < COUNT
-    assert f"has lost its end or its index: its first {len(numbers)} messages" in caplog.text
+    assert f"is truncated or has no index: reading its first {len(numbers)} messages" in caplog.text
 
 
-def test_what_sqlite_has_only_logged_is_read(tmp_path):
+def test_sqlites_write_ahead_log_is_read(tmp_path):
     file = file_of(counting().write(tmp_path / "open", "sqlite3"))
     recorder = sqlite3.connect(file)
     recorder.execute("PRAGMA journal_mode=WAL")
@@ -116,7 +116,7 @@ def by_the_reference_writer(path, compression):
 
 
 @pytest.mark.parametrize("compression", list(CompressionType))
-def test_a_chunk_that_has_rotted_is_named_and_no_cut_is(tmp_path, compression):
+def test_a_corrupt_chunk_is_an_error_and_a_truncated_one_is_not(tmp_path, compression):
     data = bytearray(by_the_reference_writer(path := tmp_path / "drive.mcap", compression))
     for share in np.random.default_rng(1).uniform(0.1, 0.9, 5):
         path.write_bytes(data[: int(share * len(data))])
@@ -135,13 +135,13 @@ def test_a_chunk_that_has_rotted_is_named_and_no_cut_is(tmp_path, compression):
     [
         ("gone.mcap", None, "gone.mcap: No such file"),
         ("empty.db3", b"", "it is empty"),
-        ("notes.bag", b"these are my notes on the drive", "begins as no MCAP, SQLite or ROS 1 bag"),
+        ("notes.bag", b"these are my notes on the drive", "is not an MCAP, SQLite or ROS 1 bag"),
         ("bare.mcap", b"\x89MCAP0\r\n", "holds no messages"),
         ("other.db3", b"SQLite format 3\0" + b"\7" * 200, "other.db3 is damaged: "),
         ("", None, "holds no .mcap, .db3 or .bag file"),
     ],
 )
-def test_what_is_no_bag_is_refused_with_its_cause(tmp_path, name, content, cause):
+def test_a_file_that_is_not_a_bag_is_refused_with_its_cause(tmp_path, name, content, cause):
     if content is not None:
         (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=cause):

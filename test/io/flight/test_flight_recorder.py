@@ -1,4 +1,4 @@
-"""The tape, and its bags as other tools read them."""
+"""The ring buffer, and its bags as other tools read them."""
 
 import tracemalloc
 
@@ -65,7 +65,7 @@ def test_a_truncated_recording_keeps_its_first_messages(tmp_path):
     assert events() == whole[:40]
 
 
-def test_a_fault_is_saved_once_with_its_aftermath_and_a_second_is_not_lost(tmp_path):
+def test_a_fault_is_saved_once_with_the_second_after_it_and_a_second_is_not_lost(tmp_path):
     loop, recorder = doorway(tmp_path, seconds=8)
     see = loop._pipeline.add_scan
     for until, is_blind, bags in ((2, 0, 0), (3, 1, 0), (4, 1, 1), (5, 0, 1), (6, 1, 1), (8, 0, 2)):
@@ -82,7 +82,7 @@ def test_a_fault_is_saved_once_with_its_aftermath_and_a_second_is_not_lost(tmp_p
     assert told[1].startswith("stopped: the last scan is")
 
 
-def test_the_oldest_go_beyond_the_cap_and_nothing_else_does(tmp_path):
+def test_only_the_oldest_recordings_are_deleted_beyond_the_cap(tmp_path):
     loop, recorder = doorway(tmp_path, flight_recorder__disk=2)
     loop.run(until=3)
     saved(recorder).rename(tmp_path / "the crash")
@@ -112,7 +112,7 @@ def test_a_recorder_that_cannot_write_or_is_off_says_so(tmp_path):
 
 
 @pytest.mark.parametrize("cycles_run", [True, False])
-def test_memory_is_bounded_whatever_comes(tmp_path, monkeypatch, cycles_run):
+def test_memory_is_bounded_under_any_load(tmp_path, monkeypatch, cycles_run):
     monkeypatch.setattr(ring_buffer, "MOST_BYTES", 4_000_000)
     loop, recorder = doorway(tmp_path, seconds=600)
     random, tell = np.random.default_rng(0), loop.controller.listener
@@ -128,7 +128,7 @@ def test_memory_is_bounded_whatever_comes(tmp_path, monkeypatch, cycles_run):
     assert held < 5_000_000  # of 40 MB that came
 
 
-def test_a_grid_comes_back_from_its_changes_however_it_rolls():
+def test_a_rolling_grid_is_restored_from_its_changes():
     random, old, known = np.random.default_rng(0), None, None
     world = random.integers(-1, 100, (300, 300), np.int8)
     for row, column, size in [(100, 100, 50)] * 2 + [(116, 84, 50), (10, 240, 50), (10, 240, 33)]:

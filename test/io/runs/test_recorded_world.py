@@ -37,7 +37,7 @@ def started(**changes):
     return scenario, recording
 
 
-def test_the_gap_of_discs_to_a_turned_map_is_that_to_its_nearest_square():
+def test_the_clearance_of_discs_to_a_turned_map_is_that_to_its_nearest_square():
     random, body = np.random.default_rng(0), Body(np.array([[0.3, 0], [-0.2, 0.1]]), 0.1)
     cells = 100 * (random.random((20, 30)) < 0.05)
     gaps, corners = MapClearance(grid_of(cells, 0.2, 1, -2, 0.7)), 0.2 * np.argwhere(cells)[:, ::-1]
@@ -45,7 +45,7 @@ def test_the_gap_of_discs_to_a_turned_map_is_that_to_its_nearest_square():
         discs = x + 1j * y + np.exp(1j * yaw) * np.array([0.3, -0.2 + 0.1j])
         local = ((discs - (1 - 2j)) * np.exp(-0.7j)).view(float).reshape(2, 1, 2)
         distance = np.linalg.norm(local - np.clip(local, corners, corners + 0.2), axis=2).min()
-        gap = gaps.gap(body, (x, y, yaw))
+        gap = gaps.clearance(body, (x, y, yaw))
         assert gap == pytest.approx(distance - 0.1) if distance else -0.3 < gap < -0.1
 
 
@@ -58,9 +58,9 @@ def test_the_gap_of_discs_to_a_turned_map_is_that_to_its_nearest_square():
         ((0.8, 0, 0), -0.3),
     ],
 )
-def test_the_gap_of_a_polygon_to_a_wall(pose, gap):
+def test_the_clearance_of_a_polygon_to_a_wall(pose, gap):
     wall = grid_of(np.full((80, 40), 100), 0.05, 1, -2)
-    assert MapClearance(wall).gap(BOX, pose) == pytest.approx(gap)
+    assert MapClearance(wall).clearance(BOX, pose) == pytest.approx(gap)
     assert clearance_to_ellipses(BOX, pose, [Ellipse(1e4 + 1, 0, 1e4, 1e4)]) == pytest.approx(
         gap, abs=1e-4
     )
@@ -69,13 +69,13 @@ def test_the_gap_of_a_polygon_to_a_wall(pose, gap):
 def test_a_post_inside_a_polygon_is_a_collision_and_an_empty_map_is_none():
     post = MapClearance(grid_of([[100]], 0.1, 0.95, 1.95))
     for y, gap in ((2, -0.15), (2.4, 0.15)):
-        assert post.gap(BOX, (1, y, 0)) == pytest.approx(gap, abs=1e-3)
+        assert post.clearance(BOX, (1, y, 0)) == pytest.approx(gap, abs=1e-3)
         found = clearance_to_ellipses(BOX, (1, y, 0), [Ellipse(1, 2, 0.05, 0.05)])
         assert found == pytest.approx(gap, abs=2e-3)
-    assert MapClearance(grid_of([[0, -1]], 1.0)).gap(DISC, (0, 0, 0)) == math.inf
+    assert MapClearance(grid_of([[0, -1]], 1.0)).clearance(DISC, (0, 0, 0)) == math.inf
 
 
-def test_walkers_are_the_truth_and_what_the_laser_makes_of_them_is_not():
+def test_clearance_is_to_the_true_walkers_and_not_to_their_detections():
     _, recording = started(walkers=[3, 0, 0, 0, 1, 0.2])
     recording.add_obstacles(100, [Obstacle(7, Ellipse(0.1, 0, 1, 1))])
     for time in (101, 103, 105):
@@ -83,17 +83,17 @@ def test_walkers_are_the_truth_and_what_the_laser_makes_of_them_is_not():
     assert [s.clearance for s in recording.samples] == pytest.approx([2.5, 1.5, -0.5, 1.5])
 
 
-def test_a_movers_track_ends_when_it_is_lost_and_what_stands_has_none():
+def test_a_track_ends_when_it_is_lost_and_a_static_obstacle_has_none():
     _, recording = started()
     for time in range(5):
-        mover = [Obstacle(3, Ellipse(time, 1, 0.2, 0.2, vx=1))] * (time != 2)
-        recording.add_obstacles(time, [Obstacle(1, Ellipse(9, 9, 1, 1)), *mover])
-    tracks, xs, _ = zip(*recording.sightings, strict=True)
+        moving = [Obstacle(3, Ellipse(time, 1, 0.2, 0.2, vx=1))] * (time != 2)
+        recording.add_obstacles(time, [Obstacle(1, Ellipse(9, 9, 1, 1)), *moving])
+    tracks, xs, _ = zip(*recording.detections, strict=True)
     assert xs == (0, 1, 3, 4)
     assert tracks[0] == tracks[1] != tracks[2] == tracks[3]
 
 
-def test_the_mosaic_holds_each_cell_as_it_was_last_seen():
+def test_the_stitched_grid_holds_each_cell_as_it_was_last_seen():
     random, stitched_grid, cells, last = (
         np.random.default_rng(0),
         StitchedGrid(),
@@ -104,18 +104,18 @@ def test_the_mosaic_holds_each_cell_as_it_was_last_seen():
         cells[:] = random.choice([-1, 0, 100], cells.shape)
         stitched_grid.add(Occupancy(cells, 0.1, 0.1 * column, 0.1 * row))
         last |= {(column + j, row + i): cells[i, j] for i, j in np.argwhere(cells >= 0)}
-    picture = stitched_grid.picture
+    picture = stitched_grid.grid
     assert {at: cell_at(picture, *(0.1 * np.add(at, 0.5))) for at in last} == last
     assert (picture.cells >= 0).sum() == len(last)
 
 
 @pytest.mark.parametrize("stride", [20.05, -20.05, 1e5])
-def test_a_long_run_coarsens_the_mosaic_and_keeps_its_posts(stride):
+def test_a_long_run_coarsens_the_stitched_grid_and_keeps_its_posts(stride):
     stitched_grid, cells = StitchedGrid(), np.zeros((480, 480), np.int8)
     cells[200, 301] = 100
     for x in stride * np.arange(30):
         stitched_grid.add(Occupancy(cells, 0.05, x, x))
-    picture = stitched_grid.picture
+    picture = stitched_grid.grid
     assert picture.cells.size <= MOST_STITCHED_CELLS
     assert [cell_at(picture, x + 15.075, x + 10.025) for x in stride * np.arange(30)] == [100] * 30
     assert (picture.cells == 100).sum() == 30
@@ -146,6 +146,6 @@ def test_the_picture_has_each_thing_in_its_place():
     assert colour(2.8, 1.2) == colour(1.5, 3.4) == key["map"]
     assert colour(-2.4, -2.4) == colour(-1.2, -1.2) == key["seen free"]
     assert colour(-1.5, -2.4) == key["seen occupied"]
-    assert colour(-2, 2) == key["mover, as tracked"]
+    assert colour(-2, 2) == key["tracked obstacle"]
     assert colour(-2.4, -1.5) == colour(1.5, 1.5) == colour(0, 0.3) == "#ffffff"
     assert colour(0.42, 0.12) != "#ffffff"

@@ -79,7 +79,7 @@ def test_names_agree_between_model_bridge_and_nodes(robot):
 def test_the_urdfs_have_the_masses_of_the_papers():
     mass, centre, inertia = (summit := Urdf("summit")).mass_properties()
     expected = summit_model.MASS, summit_model.INERTIA, 0, summit_model.TO_FRONT
-    found = mass, inertia[2], centre[0], summit.place_of("front_left_steering")[0]
+    found = mass, inertia[2], centre[0], summit.position_of("front_left_steering")[0]
     assert found == pytest.approx(expected, abs=1e-4)
     links = Urdf("cart_pendulum").links
     masses = [float(links[name].find("inertial/mass").get("value")) for name in ("carriage", "bob")]

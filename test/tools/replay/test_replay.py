@@ -1,6 +1,10 @@
 """`nmpc replay`, of flight recordings and of other people's bags."""
 
+import logging
 import math
+import re
+import shlex
+import shutil
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +18,7 @@ from support import ROOT, closed_loop, system_loop, thorough
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.declare import updated
 from nmpc_ros.navigation.global_path import GlobalPath
-from nmpc_ros.tools.replay.plan_view import SIDE, Ink
+from nmpc_ros.tools.replay.plan_view import SIDE, Colour
 
 SHORT = {"flight_recorder__seconds": 4}
 NEAR = 1e-3  # m/s or rad/s
@@ -24,7 +28,7 @@ def replayed(bag, folder, *words):
     return figures("replay", bag, "--out", folder / "out", *words), cycles_of(folder / "out")
 
 
-def flown(folder, until, scenario, **changes):
+def recorded_bag(folder, until, scenario, **changes):
     loop = closed_loop(scenario, flight_recorder__folder=str(folder), **SHORT, **changes)
     recorder = recording(loop)
     loop.run(until=until)
@@ -54,11 +58,11 @@ def assert_repeats(summary, cycles, near=NEAR):
     ],
 )
 def test_a_recording_from_mid_run_replays_to_its_commands(tmp_path, scenario, until, changes):
-    bag = flown(tmp_path, until, scenario, **changes)
+    bag = recorded_bag(tmp_path, until, scenario, **changes)
     assert_repeats(*replayed(bag, tmp_path, "--from", 100))
 
 
-def test_new_routes_parameters_and_late_cycles_are_replayed(tmp_path):
+def test_new_paths_parameters_and_late_cycles_are_replayed(tmp_path):
     loop = closed_loop("doorway", flight_recorder__folder=str(tmp_path))
     recorder, controller = recording(loop), loop.controller
     loop.run(until=2)
@@ -73,8 +77,10 @@ def test_new_routes_parameters_and_late_cycles_are_replayed(tmp_path):
     assert sum("the plan was late: its cycle took 70 ms" in c["reason"] for c in cycles) == 10
 
 
-def test_a_system_replays_from_the_users_own_file_only(tmp_path):
-    arm = f"{ROOT}/examples/arm.py:arm"
+def test_a_system_replays_by_the_logged_command_which_names_its_file(tmp_path, caplog):
+    caplog.set_level(logging.INFO)
+    (tmp_path := tmp_path / "my robot").mkdir()
+    arm = f"{shutil.copy(ROOT / 'examples/arm.py', tmp_path)}:arm"
     loop = system_loop(
         "robot", robot=arm, flight_recorder__folder=str(tmp_path), duration=9, **SHORT
     )
@@ -82,14 +88,16 @@ def test_a_system_replays_from_the_users_own_file_only(tmp_path):
     loop.run(until=0.5)
     references.follow(["tip[0]", "tip[1]"], [4.0, 8.0], [[0.4, 0.3], [-0.2, 0.5]])
     loop.run(until=7.5)
-    with pytest.raises(InputError, match="name your copy, as in --set robot="):
-        replayed(bag := saved(recorder), tmp_path)
-    assert_repeats(*replayed(bag, tmp_path, "--set", f"robot={arm}", "--from", 4.3))
+    with pytest.raises(InputError, match="name your copy, as in --set 'robot="):
+        replayed(saved(recorder), tmp_path)
+    (logged,) = re.findall("flight recording: nmpc replay (.*)", caplog.text)
+    bag, *words = shlex.split(logged)
+    assert_repeats(*replayed(bag, tmp_path, *words, "--from", 4.3))
     assert (tmp_path / "out/replay.gif").exists()
 
 
 def test_set_asks_what_it_would_have_done(tmp_path):
-    bag = flown(tmp_path, 3.9, "doorway")
+    bag = recorded_bag(tmp_path, 3.9, "doorway")
     summary, cycles = replayed(bag, tmp_path, "--set", "limits.speed=0.3", "--from", 100)
     assert max(float(cycle["speed_command"]) for cycle in cycles) <= 0.3
     assert max(float(cycle["recorded_speed_command"]) for cycle in cycles) > 0.7
@@ -126,7 +134,7 @@ def towards_a_wall(is_ros1=False, mount=(0.2, 0.0, math.pi)):
 
 
 @pytest.mark.parametrize("is_ros1", [False, True])
-def test_a_strangers_bag_shows_where_it_would_have_braked(tmp_path, is_ros1):
+def test_a_bag_from_another_recorder_shows_where_it_would_have_braked(tmp_path, is_ros1):
     bag = towards_a_wall(is_ros1).write(tmp_path / ("wall.bag" if is_ros1 else "wall"))
     summary, cycles = replayed(bag, tmp_path, "--set", "goal=[2.8, 0]", "--from", 2, "--until", 5.7)
     speeds = [float(cycle["speed_command"]) for cycle in cycles]
@@ -134,19 +142,19 @@ def test_a_strangers_bag_shows_where_it_would_have_braked(tmp_path, is_ros1):
     assert speeds[-1] < 0.1
     assert summary["min_clearance"] == pytest.approx(3.25 - 2.85 - 0.25, abs=0.04)
     assert summary["command_difference"] is None
-    with Image.open(tmp_path / "out/replay.gif") as film:
-        assert film.n_frames == len(cycles) - 40
-        inks = np.array(film)[:, :SIDE]
+    with Image.open(tmp_path / "out/replay.gif") as animation:
+        assert animation.n_frames == len(cycles) - 40
+        colours = np.array(animation)[:, :SIDE]
     # At 2 s the wall is 2.25 m ahead, and the picture 12.6 m across.
-    walls = np.argwhere(inks[200:280] == Ink.OCCUPIED)[:, 1]
+    walls = np.argwhere(colours[200:280] == Colour.OCCUPIED)[:, 1]
     assert np.median(walls) == pytest.approx(SIDE * (0.5 + 2.25 / 12.6), abs=3)
-    assert (inks[235:245, 255:275] == Ink.PLAN).any()
+    assert (colours[235:245, 255:275] == Colour.PLAN).any()
 
 
-def test_with_no_goal_it_follows_the_bags_own_or_the_way_that_was_driven(tmp_path):
+def test_with_no_goal_it_follows_the_bags_own_or_the_path_that_was_driven(tmp_path):
     messages = towards_a_wall()
     summary, _ = replayed(messages.write(tmp_path / "plain"), tmp_path, "--from", 100)
-    assert "it follows the way that was driven" in summary["notes"]
+    assert "it follows the path that was driven" in summary["notes"]
     assert summary["goal_distance"] < 0.05
     messages.transform(0.0, "map", "odom", (10, 0, math.pi / 2), "/tf")
     messages.goal(1.0, "map", (11, 2, 0))

@@ -85,10 +85,10 @@ def test_a_walker_waits_for_the_robot_and_then_goes_to_and_fro():
 
 
 @pytest.mark.parametrize(
-    "mover", [{"walkers": [2, 0, 5, 0, 1, 0.25]}, {"things": [2, 0, 0.25, 0.25, 0, 1, 0]}]
+    "obstacle", [{"walkers": [2, 0, 5, 0, 1, 0.25]}, {"things": [2, 0, 0.25, 0.25, 0, 1, 0]}]
 )
-def test_a_sweep_meets_a_mover_where_it_is_at_that_beam(mover):
-    plant = simulator(laser__beams=2, laser__sweeps=True, **mover)
+def test_a_sweep_meets_a_moving_obstacle_where_it_is_at_that_beam(obstacle):
+    plant = simulator(laser__beams=2, laser__sweeps=True, **obstacle)
     plant.send(0, [1e-9, 0.0])
     assert plant.scan(plant.advance(1)).ranges[1] == pytest.approx(2.95 - 0.25)
 

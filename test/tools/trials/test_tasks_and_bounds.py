@@ -38,7 +38,7 @@ def test_no_gain_outweighs_a_collision():
     assert Objective(5, 5).score([*[best] * 999, hit]) > Objective(5, 5).score([worst] * 1000)
 
 
-def test_the_truth_is_misstated_round_what_the_controller_is_told(tmp_path):
+def test_the_true_delay_varies_around_the_controllers(tmp_path):
     trial = series(
         tmp_path,
         robot="ackermann",
@@ -71,12 +71,12 @@ def test_clutter_fits_a_robot_of_any_size(tmp_path, changes):
             )
 
 
-def test_errands_in_a_map_begin_and_end_on_its_floor(tmp_path):
+def test_tasks_in_a_map_begin_and_end_in_free_space(tmp_path):
     trial = series(tmp_path, "office")
     scenarios = [trial.scenario(Run(number)) for number in range(20)]
     gaps = MapClearance(read_map(scenarios[0].simulator.map))
     for scenario in scenarios:
         ours, start = scenario.controller, scenario.simulator.start
-        assert min(gaps.gap(ours.body, pose) for pose in (start, ours.goal)) > ours.margin
+        assert min(gaps.clearance(ours.body, pose) for pose in (start, ours.goal)) > ours.margin
         assert math.dist(start[:2], ours.goal[:2]) > 1.9
     assert len({scenario.controller.goal for scenario in scenarios}) == 20

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -96,7 +97,7 @@ def test_a_cluster_gives_the_same_even_if_a_worker_is_killed(tmp_path, embedded)
     assert outcomes(tmp_path / "out") == rows
 
 
-def test_ctrl_c_keeps_what_has_ended_and_the_same_command_goes_on(tmp_path, embedded):
+def test_ctrl_c_keeps_what_has_ended_and_the_same_command_resumes(tmp_path, embedded):
     words = "trial", *BASE, "--seed", 5, "--json", "--runs"
     with started(*NMPC, *words, 100_000, cwd=tmp_path) as trial:
         wait(lambda: any(outcomes(folder) for folder in tmp_path.glob("runs/*")))
@@ -110,7 +111,7 @@ def test_ctrl_c_keeps_what_has_ended_and_the_same_command_goes_on(tmp_path, embe
     with (folder / "outcomes.jsonl").open("a") as file:
         file.write('{"number": 15, "chan')  # as a power loss leaves it
     ended = nmpc(*words, RUNS, cwd=tmp_path)
-    assert f"going on from {len(kept)} runs" in ended.stderr
+    assert f"resuming after {len(kept)} runs" in ended.stderr
     assert json.loads(ended.stdout) == embedded[0]
     assert len(set(rows := outcomes(folder))) == len(rows)
     with pytest.raises(InputError, match="holds a trial of other parameters"):
@@ -147,7 +148,7 @@ def test_a_robot_file_and_a_map_reach_workers_and_a_failure_repeats_anywhere(tmp
     ]
 
 
-def test_tune_mends_poor_weights_and_resumes_to_the_same_file(tmp_path):
+def test_tune_improves_poor_weights_and_resumes_to_the_same_file(tmp_path):
     poor = "--set", "weights.input_rates=300", "--set", "margin=0.12"
     words = "tune", *BASE, *poor, "--vary", "weights.input_rates=0.2:300", "--out", tmp_path
     words += "--candidates", 8, "--runs", 2, "--fresh", 4, "--json"
@@ -171,6 +172,8 @@ def test_tune_writes_nothing_that_has_collided(tmp_path):
     )
     assert (ended.returncode, "each of these collided" in ended.stdout) == (1, True)
     assert not (tmp_path / "parameters.yaml").exists()
+    advised = shlex.split(ended.stdout.partition("To see why: nmpc ")[2])
+    assert json.loads(nmpc(*advised, "--json", cwd=tmp_path).stdout)["collided"]
 
 
 def test_a_users_parameters_are_not_written_over(tmp_path):
@@ -189,7 +192,7 @@ def test_a_users_parameters_are_not_written_over(tmp_path):
         (["trial", *BASE, "--set", "laser.beams=0"], "would drive blind"),
         (["trial", *BASE, "--cluster", "pigeon://loft"], "no Dask scheduler answers at pigeon"),
         (["tune", *BASE, "--vary", "horizon"], "only a live parameter"),
-        (["tune", *BASE, "--vary", "delay"], "a fact of the robot"),
+        (["tune", *BASE, "--vary", "delay"], "describes the robot"),
         (["tune", *BASE, "--vary", "limits.speed"], "say how far limits.speed may go"),
         (["tune", *BASE, "--vary", "damping=2:1"], "must rise"),
         (["tune", *BASE, "--vary", "damping=-1:1"], "damping must be a number from 0"),

@@ -43,7 +43,7 @@ class FourWheelSteering(Adapter):
             for corner in corners
             for part, kind in (("steering", "position"), ("wheel", "velocity"))
         }
-        places = np.array([urdf.place_of(f"{corner}_steering")[:2] for corner in corners])
+        places = np.array([urdf.position_of(f"{corner}_steering")[:2] for corner in corners])
         self._wheelbase = float(np.ptp(places[:, 0]))
         self._places = (places - places.mean(axis=0)).tolist()
         (self._radius,) = numbers(child(urdf.root, "link/collision/geometry/sphere"), "radius")
@@ -68,7 +68,7 @@ class RateLoop(Adapter):
         rotors = urdf.rotors
         self.drives = {rotor.joint: "rotor" for rotor in rotors}
         self._mass, centre, self._inertia = urdf.mass_properties()
-        x, y, _ = (np.array([urdf.place_of(rotor.joint) for rotor in rotors]) - centre).T
+        x, y, _ = (np.array([urdf.position_of(rotor.joint) for rotor in rotors]) - centre).T
         effects = np.array([np.ones(len(x)), y, -x, [-r.spin * r.drag for r in rotors]])
         self._mixer = np.linalg.pinv(effects * [rotor.thrust for rotor in rotors])
         self._most = np.square([rotor.fastest for rotor in rotors])
@@ -88,7 +88,7 @@ class RateLoop(Adapter):
 
 
 def body_rates(inputs: Sequence[float], roll: float, pitch: float) -> list[float]:
-    """The model's three rates are the body's only when it is level."""
+    """Convert the model's three rates to body rates. They are equal only in level flight."""
     cos, sin, (x, y, z) = math.cos(roll), math.sin(roll), inputs
     rolling = (x * cos + y * sin) / max(math.cos(pitch), 0.1)
     pitching, yawing = y * cos - x * sin, rolling * math.sin(pitch) + z
@@ -109,7 +109,7 @@ class CartForce(Adapter):
 
 
 def make_adapter(robot: str) -> Adapter:
-    """For the robot as its URDF describes it, whatever it really weighs."""
+    """The adapter uses the URDF's nominal mass, whatever `mass_factor` the plant has."""
     urdf = Urdf(robot)
     adapters: dict[str, type[Adapter]] = {
         "summit": FourWheelSteering,

@@ -25,7 +25,7 @@ class CommandHold:
         self._command, self._taken, self.expiry = self.checked(command), now, now + timeout
 
     def acting(self, now: float, truth: Any) -> list[float]:
-        """The last command while it is fresh, and then the machine's own safe action."""
+        """The last command while it is fresh, and then the system's safe action."""
         if self._taken <= now < self.expiry:
             return self._command
         system = self._system

@@ -25,7 +25,7 @@ class Lidar(NamedTuple):
 
 
 def write_world(folder: Path, scene: Scene, frame: str, pace: float, lidar: Lidar | None) -> Path:
-    """world.sdf, and beside it the robot.urdf that it includes."""
+    """Write world.sdf and the robot.urdf that it includes."""
     urdf, root = Urdf(scene.robot, scene.mass_factor), _template()
     world, start = child(root, "world"), scene.start
     for element in urdf.root.iter("odom_frame"):

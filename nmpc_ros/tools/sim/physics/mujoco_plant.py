@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import shlex
+import sys
 from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
@@ -22,17 +24,18 @@ _SERVOS = {"position": (30.0, 1.2), "velocity": (0.0, 1.0)}  # stiffness and dam
 
 
 def check_mujoco(robot: str) -> Any:
-    """That it can simulate this robot, and is installed. Returns its module."""
+    """Check that the robot has a URDF and that MuJoCo is installed. Returns the module."""
     Urdf(robot)
     try:
         import mujoco
     except ImportError:
-        raise InputError("the simulator mujoco needs MuJoCo: pip install mujoco") from None
+        install = shlex.join([sys.executable, "-m", "pip", "install", "mujoco"])
+        raise InputError(f"the simulator mujoco needs MuJoCo: {install}") from None
     return mujoco
 
 
 def check_mujoco_world(plant: SimulatorSettings) -> None:
-    """The laser would show these, but the robot would pass through them."""
+    """Refuse a map and walkers: the laser would see them, but the robot would pass through."""
     for name in ("map", "walkers"):
         if getattr(plant, name):
             raise InputError(f"the simulator mujoco has no {name}: leave that out, or use builtin")
@@ -93,21 +96,8 @@ class MujocoPlant:
         forward, sideways, upwards = (
             a * vx + b * vy + c * vz for a, b, c in zip(*axes, strict=True)
         )
-        return Odometry(
-            stamp,
-            x,
-            y,
-            yaw,
-            forward,
-            sideways,
-            yaw_rate,
-            z,
-            roll,
-            pitch,
-            upwards,
-            roll_rate,
-            pitch_rate,
-        )
+        planar = x, y, yaw, forward, sideways, yaw_rate
+        return Odometry(stamp, *planar, z, roll, pitch, upwards, roll_rate, pitch_rate)
 
     def _add_world(self) -> None:
         scene, spec, kinds = self._scene, self.spec, self._mujoco.mjtGeom
@@ -132,24 +122,16 @@ class MujocoPlant:
             actuator = spec.add_actuator(target=joint, trntype=mujoco.mjtTrn.mjTRN_JOINT)
             if kind == "rotor":  # its thrust, at a site of the same name
                 rotor = rotors[joint]
-                spec.body("base_link").add_site(name=joint, pos=urdf.place_of(joint))
-                actuator.trntype, actuator.dyntype = (
-                    mujoco.mjtTrn.mjTRN_SITE,
-                    mujoco.mjtDyn.mjDYN_FILTER,
-                )
-                actuator.gear, actuator.dynprm[0] = (
-                    [0, 0, 1, 0, 0, -rotor.spin * rotor.drag],
-                    rotor.lag,
-                )
+                spec.body("base_link").add_site(name=joint, pos=urdf.position_of(joint))
+                actuator.trntype = mujoco.mjtTrn.mjTRN_SITE
+                actuator.dyntype = mujoco.mjtDyn.mjDYN_FILTER
+                actuator.gear = [0, 0, 1, 0, 0, -rotor.spin * rotor.drag]
+                actuator.dynprm[0] = rotor.lag
             elif kind in _SERVOS:
                 stiffness, damping = _SERVOS[kind]
                 (effort,) = numbers(urdf.joints[joint].find("limit"), "effort")
-                actuator.biastype, actuator.gainprm[0] = (
-                    mujoco.mjtBias.mjBIAS_AFFINE,
-                    stiffness or damping,
-                )
-                actuator.biasprm[1:3], actuator.forcerange = (
-                    (-stiffness, -damping),
-                    (-effort, effort),
-                )
+                actuator.biastype = mujoco.mjtBias.mjBIAS_AFFINE
+                actuator.gainprm[0] = stiffness or damping
+                actuator.biasprm[1:3] = -stiffness, -damping
+                actuator.forcerange = -effort, effort
                 spec.joint(joint).armature = 0.002  # of the geared motor

@@ -33,7 +33,7 @@ class Rotor(NamedTuple):
 
 
 def numbers(element: ElementTree.Element | None, name: str) -> list[float]:
-    """An attribute's; three zeros where it or the element is absent."""
+    """The numbers in an attribute, or three zeros if it or the element is absent."""
     return [
         float(word)
         for word in ({} if element is None else element.attrib).get(name, "0 0 0").split()
@@ -78,8 +78,8 @@ class Urdf:
             for plugin in self.root.findall("gazebo/plugin[motorConstant]")
         ]
 
-    def place_of(self, joint: str) -> list[float]:
-        """In its parent link."""
+    def position_of(self, joint: str) -> list[float]:
+        """The joint's position in its parent link."""
         return numbers(self.joints[joint].find("origin"), "xyz")
 
     def mass_properties(self) -> tuple[float, Array, Array]:
@@ -97,7 +97,7 @@ class Urdf:
         return float(masses.sum()), middle, own.sum(axis=0) + spread.sum() - spread
 
     def shapes(self, odometry: Odometry, joints: Mapping[str, Joint]) -> Iterator[Shape]:
-        """What is seen of the robot, in the world."""
+        """The robot's visual shapes, in the world's frame."""
         at = Odometry(0, 0, 0, 0) if self.is_mounted else odometry
         moved = {name: getattr(odometry, j.position) + j.zero for name, j in joints.items()}
         base = np.array([at.x, at.y, at.z]), Rotation.from_euler("xyz", [at.roll, at.pitch, at.yaw])
@@ -118,7 +118,7 @@ class Urdf:
     def _frames(
         self, position: Array, rotation: Rotation, moved: Mapping[str, float], link: str = ""
     ) -> Iterator[tuple[ElementTree.Element, Array, Rotation]]:
-        """Each link from `link` on, or from the file's first. No joint's frame may be turned."""
+        """The poses of `link`, or the first, and its descendants. No joint origin may have rpy."""
         link = link or next(iter(self.links))
         yield self.links[link], position, rotation
         for name, joint in self.joints.items():
@@ -126,7 +126,7 @@ class Urdf:
                 motion = moved.get(name, 0.0) * np.array(numbers(joint.find("axis"), "xyz"))
                 slides = joint.get("type") == "prismatic"
                 yield from self._frames(
-                    position + rotation.apply(self.place_of(name) + slides * motion),
+                    position + rotation.apply(self.position_of(name) + slides * motion),
                     rotation * Rotation.from_rotvec((not slides) * motion),
                     moved,
                     child(joint, "child").attrib["link"],

@@ -1,4 +1,4 @@
-"""Anybody's bag of odometry and scans. The robot drives as it did, whatever is commanded."""
+"""Replays any bag of odometry and scans. The robot moves as recorded, whatever is commanded."""
 
 from __future__ import annotations
 
@@ -26,15 +26,15 @@ from nmpc_ros.robots.odometry import Odometry, wrapped
 from nmpc_ros.robots.registry import find_system
 from nmpc_ros.robots.robot import GroundRobot
 from nmpc_ros.tools.replay.perception import Perception
-from nmpc_ros.tools.replay.source import Moment
+from nmpc_ros.tools.replay.source import RecordedCycle
 
-_ORDERS = {"plan": "nav_msgs/msg/Path", "goal_pose": "geometry_msgs/msg/PoseStamped"}
-_SPACING = 0.1  # m between the points of the way that was driven
+_GOAL_TOPICS = {"plan": "nav_msgs/msg/Path", "goal_pose": "geometry_msgs/msg/PoseStamped"}
+_SPACING = 0.1  # m between the points of the driven path
 _SILENCE = 5.0  # s without odometry, after which no more cycles are made
 _COMMAND_TIMEOUT = 0.5  # s
 
 
-class ForeignSource:
+class BagSource:
     warm_up = 0.0
 
     def __init__(
@@ -48,36 +48,46 @@ class ForeignSource:
         usual = {} if names_robot else {"robot": "diff_drive"}
         scenario = load_scenario("robot", {**usual, **overrides}, files=files)
         if not isinstance(find_system(robot := scenario.controller.robot), GroundRobot):
-            raise InputError(f"only a flight recording replays as {robot}, which is no base")
+            raise InputError(
+                f"only a flight recording replays as {robot}, which is not a ground robot"
+            )
         lasers = find_all(bag, LASERS, topics.scan)
         self.scenario = scenario
         self._perception = Perception(bag, lasers, scenario.obstacles, drive.body)
-        self._orders = [
-            topic for topic, kind in bag.kinds.items() if _ORDERS.get(topic.split("/")[-1]) == kind
+        self._goal_topics = [
+            topic
+            for topic, kind in bag.kinds.items()
+            if _GOAL_TOPICS.get(topic.split("/")[-1]) == kind
         ] * (not scenario.controller.goal)
         # A planner's path is for the same goal, and would be driven in place of it.
-        self._orders = [t for t in self._orders if t.endswith("/plan")] or self._orders
+        self._goal_topics = [
+            t for t in self._goal_topics if t.endswith("/plan")
+        ] or self._goal_topics
         self.notes = [f"the robot is {robot}", *drive.notes, *self._perception.notes]
-        self.notes += ["the bag has no laser, so all is taken to be free"] * (not lasers)
+        self.notes += ["the bag has no laser, so all space counts as free"] * (not lasers)
         if not scenario.controller.goal:
-            self.notes.append(f"it follows {', '.join(self._orders) or 'the way that was driven'}")
+            self.notes.append(
+                f"it follows {', '.join(self._goal_topics) or 'the path that was driven'}"
+            )
 
-    def moments(self, controller: Any) -> Iterator[Moment]:
+    def cycles(self, controller: Any) -> Iterator[RecordedCycle]:
         drive, world, period = self._drive, self._perception.world, controller.settings.period
-        if not (self._orders or controller.settings.goal):
-            controller.set_global_path(_driven(drive))
+        if not (self._goal_topics or controller.settings.goal):
+            controller.set_global_path(_driven_path(drive))
         has_one_clock, first, cycles, latest = drive.has_one_clock, math.inf, 0, -math.inf
         offsets = drive.stamps - drive.recorded
-        for entry in self._bag.entries({self._odometry, *self._orders, *self._perception.topics}):
+        for entry in self._bag.entries(
+            {self._odometry, *self._goal_topics, *self._perception.topics}
+        ):
             index = min(int(drive.recorded.searchsorted(entry.time)), len(offsets) - 1)
             now = entry.time if has_one_clock else entry.time + float(offsets[index])
             while (due := first + cycles * period) < min(now - 1e-6, latest + _SILENCE):
-                yield self._moment(controller, due, world.view(due))
+                yield self._recorded_cycle(controller, due, world.view(due))
                 cycles += 1
-            if entry.topic in self._orders:
-                self._obey(controller, entry)
+            if entry.topic in self._goal_topics:
+                self._set_goal(controller, entry)
             elif entry.topic != self._odometry:
-                self._perception.take(entry, now)
+                self._perception.add(entry, now)
             elif odometry := self._read(entry):
                 world.add_odometry(odometry)
                 controller.observe(odometry)
@@ -85,7 +95,7 @@ class ForeignSource:
                 latest = now
 
     def _read(self, entry: Entry) -> Odometry | None:
-        """From the drive, which has left out what is unusable and made up any missing twist."""
+        """Look it up in the drive, which omits unusable messages and derives missing twists."""
         drive, stamp = self._drive, seconds(entry.message.header.stamp) or entry.time
         index = int(drive.stamps.searchsorted(stamp))
         if index == len(drive.stamps) or drive.stamps[index] != stamp:
@@ -93,33 +103,33 @@ class ForeignSource:
         x, y, yaw = drive.poses[index].tolist()
         return Odometry(stamp, x, y, wrapped(yaw), *drive.twists[index].tolist())
 
-    def _moment(self, controller: Any, now: float, view: Any) -> Moment:
+    def _recorded_cycle(self, controller: Any, now: float, view: Any) -> RecordedCycle:
         drive, robot, settings = self._drive, controller.robot, controller.settings
         controller.set_view(view)
         index, sent = int(drive.command_times.searchsorted(now, "right")) - 1, None
         if index >= 0 and now - drive.command_times[index] < _COMMAND_TIMEOUT:
-            told = drive.commands[index]
-            sent = told[: len(robot.rest)] if drive.are_inputs else _inputs_for(robot, told)
+            command = drive.commands[index]
+            sent = command[: len(robot.rest)] if drive.are_inputs else _inputs_for(robot, command)
         then = now + settings.delay + getattr(settings.tuning, "lag", 0.0)
         near = slice(*np.clip(drive.stamps.searchsorted(then) + np.array([-1, 1]), 0, None))
-        return Moment(now, view, sent, _inputs_for(robot, drive.twists[near].mean(axis=0)))
+        return RecordedCycle(now, view, sent, _inputs_for(robot, drive.twists[near].mean(axis=0)))
 
-    def _obey(self, controller: Any, entry: Entry) -> None:
+    def _set_goal(self, controller: Any, entry: Entry) -> None:
         message, frame = entry.message, entry.message.header.frame_id
         is_ours, tree = is_frame(frame, self._drive.frame), self._perception.tree
-        place = Transform() if is_ours else tree.locate(frame, self._drive.frame)
-        note = f"{entry.topic} is in '{frame}', which no transform places"
+        transform = Transform() if is_ours else tree.locate(frame, self._drive.frame)
+        note = f"{entry.topic} is in '{frame}', and no transform leads there"
         with suppress(InputError):
-            if place is not None:
+            if transform is not None:
                 poses = [pose_numbers(each.pose) for each in getattr(message, "poses", [message])]
                 note = f"{entry.topic} holds a pose that cannot be used"
                 global_path = global_path_of(np.reshape(poses, (-1, 7)), entry.topic)
-                controller.set_global_path(transformed_path(global_path, place))
+                controller.set_global_path(transformed_path(global_path, transform))
                 return
         self.notes += [note] * (note not in self.notes)
 
 
-def _driven(drive: Drive) -> GlobalPath:
+def _driven_path(drive: Drive) -> GlobalPath:
     rows, kept = drive.poses.tolist(), [0]
     for index, (x, y, _) in enumerate(rows):
         if math.dist((x, y), rows[kept[-1]][:2]) >= _SPACING:
@@ -129,7 +139,7 @@ def _driven(drive: Drive) -> GlobalPath:
 
 
 def _inputs_for(robot: GroundRobot, twist: Array) -> Array:
-    """Those that come nearest to it, by Gauss-Newton."""
+    """The inputs whose twist is nearest to this one, by Gauss-Newton."""
     inputs, steps = robot.rest.copy(), 1e-6 * np.eye(len(robot.rest))
     for _ in range(4):
         present = np.array(robot.twist(inputs))
