@@ -83,7 +83,7 @@ def _drive(robot: str, rate: int, seconds: float, obeys: bool) -> Array:
     node.create_subscription(
         Float64MultiArray, "command", lambda m: answers.append((time.perf_counter(), m)), 1
     )
-    publisher = node.create_publisher(sensor.kind, sensor.topic, 1)
+    publisher = node.create_publisher(sensor.msg_type, sensor.topic, 1)
     while not (publisher.get_subscription_count() and node.count_publishers("command")):
         time.sleep(0.05)
     plant = Simulator(load_scenario("robot", {"robot": robot}).simulator, time.time())

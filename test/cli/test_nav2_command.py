@@ -18,7 +18,7 @@ def test_json_has_the_parameters_of_both_nodes_and_ours_win(tmp_path):
     parameters = found["parameters"]
     assert (parameters["limits.speed"], parameters["goal_tolerance"]) == (0.7, 0.4)
     assert parameters["scan_topics"] == ["/front/scan"]
-    assert "Not taken, since ours give them: goal_tolerance" in found["notes"]
+    assert "Not taken, since they are overridden: goal_tolerance" in found["notes"]
 
 
 def test_another_file_is_refused(tmp_path):

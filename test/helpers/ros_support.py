@@ -26,7 +26,7 @@ from rosgraph_msgs.msg import Clock  # noqa: E402
 from support import environment  # noqa: E402
 
 from nmpc_ros.ros.nodes.messages import time_message  # noqa: E402
-from nmpc_ros.ros.nodes.simulated.clock import RollCall  # noqa: E402
+from nmpc_ros.ros.nodes.simulated.clock import StepBarrier  # noqa: E402
 
 HANG = 600.0  # s of wall time: only a guard, which no computer should be slow enough to meet
 _GOALS = {"configure": "inactive", "activate": "active", "deactivate": "inactive"}
@@ -52,7 +52,7 @@ class Bench:
         self.received = defaultdict(list)
         self._statuses = {}
         self.probe.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
-        self._clock = self._roll = None  # until it first moves, since a launch may bring its own
+        self._clock = self._barrier = None  # until it first moves, since a launch may bring its own
 
     def add(self, kind, space="", **parameters):
         parameters = {"use_sim_time": True, **parameters}
@@ -125,7 +125,7 @@ class Bench:
     def _step(self):
         if self._clock is None:
             self._clock = self.probe.create_publisher(Clock, "/clock", 10)
-            self._roll = RollCall(self.probe)
+            self._barrier = StepBarrier(self.probe)
         self.now = round(self.now + self.tick, 9)
         step, hang = Clock(clock=time_message(self.now)), time.monotonic() + HANG
         while True:  # again if it was lost on a node that is still being discovered
@@ -140,13 +140,15 @@ class Bench:
         return all(c.now().to_msg() == step.clock for c in clocks if c.ros_time_is_active)
 
     def _other_processes_are_done(self, step):
-        if self._roll.holders() <= {node.get_fully_qualified_name() for node in self._nodes}:
+        if self._barrier.participants() <= {
+            node.get_fully_qualified_name() for node in self._nodes
+        }:
             return True
-        self._roll.ask(step)
+        self._barrier.announce(step)
         repeat = time.monotonic() + 0.1
-        self.wait(lambda: self._roll.is_complete() or time.monotonic() > repeat)
+        self.wait(lambda: self._barrier.is_complete() or time.monotonic() > repeat)
         self._settle()
-        return self._roll.is_complete()
+        return self._barrier.is_complete()
 
     def _settle(self):
         """Run callbacks until none is ready. Within a process, DDS delivers as it publishes."""

@@ -47,7 +47,7 @@ FLIGHT = """
 from flights import recording, saved
 from nmpc_ros.control.scenario.load import load_scenario
 from nmpc_ros.tools.sim.closed_loop import ClosedLoop
-loop = ClosedLoop(load_scenario("summit_avoidance"))
+loop = ClosedLoop(load_scenario("pendulum_swingup"))
 recorder = recording(loop)
 loop.run(1.0)
 print(saved(recorder))
@@ -85,6 +85,11 @@ def make_system_python(prefix, version, packages):
     return python
 
 
+def untracked(folder, names):
+    generated = ".*", "*.egg-info", "build", "dist", "install", "log", "runs"
+    return shutil.ignore_patterns(*generated)(folder, names) if Path(folder) == ROOT else ()
+
+
 def variables(**extra):
     """This process's own ROS and virtual environment must not show through."""
     hidden = "PYTHONPATH", "AMENT_PREFIX_PATH", "COLCON_PREFIX_PATH", "VIRTUAL_ENV"
@@ -100,9 +105,9 @@ def variables(**extra):
 def test_the_commands_run_after_the_readmes_install(tmp_path, version, packages, options):
     system_python = make_system_python(tmp_path / "usr", version, packages)
     workspace = tmp_path / "workspace"
-    untracked = shutil.ignore_patterns(".*", "*.egg-info", "build", "install", "log", "runs")
     shutil.copytree(ROOT, workspace / "src/nmpc_ros", ignore=untracked)
-    env = variables(PATH=f"{system_python.parent}:{os.defpath}", PIP_NO_COMPILE="0")
+    env = variables(PATH=f"{system_python.parent}:{os.defpath}", NMPC_CACHE_DIR=f"{tmp_path}/cache")
+    env["PIP_NO_COMPILE"] = "0"  # pip reads this as "compile no bytecode", which saves time
 
     def shell(script, *words):
         command = ["bash", "-ec", script, "bash", *map(str, words)]
@@ -118,7 +123,8 @@ def test_the_commands_run_after_the_readmes_install(tmp_path, version, packages,
 
     shell(INSTALL.format(options=options))
     sourced(system_python, "-c", LAUNCHER, nav2_file(tmp_path))
-    summary = json.loads(sourced("nmpc", "simulate", "summit_avoidance", "--out", "run", "--json"))
+    # The pendulum, since it has the least to compile.
+    summary = json.loads(sourced("nmpc", "simulate", "pendulum_swingup", "--out", "run", "--json"))
     assert summary["reached"]
     assert (workspace / "run/report.png").is_file()
     shutil.copy(ROOT / "test/helpers/flights.py", workspace)

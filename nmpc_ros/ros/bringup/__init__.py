@@ -1,1 +1,1 @@
-"""The process graph of a scenario, and the two ways to start it."""
+"""The processes of a scenario, and how `ros2 launch` and `nmpc launch` start them."""

@@ -17,11 +17,11 @@ from nmpc_ros.tools.sim.physics.gazebo_world import Lidar, write_world
 from nmpc_ros.tools.sim.physics.scene import scene_of
 from nmpc_ros.tools.sim.physics.urdf import Urdf
 
-_BUSY_PROCESSES = 6  # Gazebo, the bridge, and four nodes that hear its clock at every step
+_BUSY_PROCESSES = 6  # Gazebo, the bridge, and four nodes that receive /clock at every step
 
 
 def gazebo_pace() -> float:
-    """Gazebo waits for no one: unless each process has a core's time, commands come late."""
+    """The real-time factor. Gazebo does not wait for the nodes, so on few cores it must be slow."""
     return min(1.0, round((os.cpu_count() or 1) / _BUSY_PROCESSES, 2))
 
 
@@ -32,22 +32,22 @@ def find_bridge() -> str:
 
 
 def check_gazebo(scenario: Scenario) -> None:
-    """That it can simulate this scenario, and is installed."""
+    """Raises InputError unless Gazebo is installed and can simulate this scenario."""
     plant, noise = scenario.simulator, scenario.simulator.noise
     urdf = Urdf(plant.robot)
-    lacking = {
+    unsupported = {
         "map": plant.map,
         "walkers": plant.walkers,
         "laser.sweeps": plant.laser.sweeps,
         "drift": plant.drift,
-        "moving things": any(e.vx or e.vy for e in plant.ellipses),
+        "moving obstacles": any(e.vx or e.vy for e in plant.ellipses),
         "delay": plant.delay,
         "steering_offset": plant.steering_offset,
         "noise on odometry": noise != Noise(range=noise.range),
         "start for this robot": plant.start and urdf.is_mounted,
         "laser on this robot": plant.laser.beams and urdf.root.find("gazebo/sensor") is None,
     }
-    for feature in filter(lacking.get, lacking):
+    for feature in filter(unsupported.get, unsupported):
         other = "builtin" if plant.map or plant.walkers else "mujoco"
         raise InputError(f"sim:=gazebo has no {feature}: leave that out, or use sim:={other}")
     missing = [
@@ -83,9 +83,9 @@ def _write_bridge(folder: Path, scenario: Scenario) -> Path:
 
 def gazebo_processes(scenario: Scenario, folder: Path, namespace: str, gui: bool) -> list[Process]:
     plant, world = scenario.simulator, write_gazebo_world(folder, scenario)
-    # Its own partition keeps this world apart from any other, and its traffic on this computer.
-    own = {"GZ_PARTITION": f"nmpc_{os.getpid()}", "GZ_IP": "127.0.0.1"}
-    environment = {name: os.environ.get(name, value) for name, value in own.items()}
+    # These keep this world apart from any other Gazebo, and its traffic on this computer.
+    defaults = {"GZ_PARTITION": f"nmpc_{os.getpid()}", "GZ_IP": "127.0.0.1"}
+    environment = {name: os.environ.get(name, value) for name, value in defaults.items()}
     headless = ["--headless-rendering"] if plant.laser.beams and not gui else []
     bridge = {"config_file": str(_write_bridge(folder, scenario))}
     adapter = {name: getattr(plant, name) for name in ("robot", "frame", "command_timeout")}

@@ -18,7 +18,7 @@ from nmpc_ros.io.runs.run_folder import open_run_folder
 from nmpc_ros.robots.registry import find_system
 from nmpc_ros.ros.bringup.arguments import ARGUMENTS
 from nmpc_ros.ros.bringup.process import Process
-from nmpc_ros.ros.nodes.main import TOGETHER
+from nmpc_ros.ros.nodes.main import WITH_OBSTACLE_NODE
 
 SIMULATORS = ("builtin", "mujoco", "gazebo", "none")
 _NAME = r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
@@ -80,28 +80,34 @@ def describe(scenario_name: str, arguments: Mapping[str, str]) -> list[Process]:
         processes.append(node("obstacle_node", "obstacles", ends_launch=False))
     if simulated or exit_when_done or "out" in given:
         folder = open_run_folder(given.get("out", ""), scenario)
-        words = [str(folder), scenario.name] + ["--exit-when-done"] * exit_when_done
+        recorder_options = [str(folder), scenario.name] + ["--exit-when-done"] * exit_when_done
         if sim == "gazebo":
             processes += gazebo_processes(scenario, folder, namespace, gui)
         elif simulated:
-            plant = ["--engine", sim, "--scenario", str(folder / "parameters.yaml")]
-            # Or the run's duration would pass while they start.
-            plant += [f"--expect={name}" for name in ("recorder", *(p.name for p in processes[1:]))]
+            options = ["--engine", sim, "--scenario", str(folder / "parameters.yaml")]
+            # The clock waits for these to start, or the run's time would pass without them.
+            options += [
+                f"--expect={name}" for name in ("recorder", *(p.name for p in processes[1:]))
+            ]
             processes.append(
-                node("simulator", "simulated.simulator", arguments=["--wait-for-recorder", *plant])
+                node(
+                    "simulator", "simulated.simulator", arguments=["--wait-for-recorder", *options]
+                )
             )
-            words.append("--ground-truth")
-        processes.append(node("recorder", "recorder", arguments=words, ends_launch=exit_when_done))
+            recorder_options.append("--ground-truth")
+        processes.append(
+            node("recorder", "recorder", arguments=recorder_options, ends_launch=exit_when_done)
+        )
     if rviz:
-        view = ["-d", str(share_folder() / "resource/nmpc.rviz"), "-f", frame]
-        processes.append(Process("rviz2", "rviz2", "", "rviz2", namespace, clock, view))
+        options = ["-d", str(share_folder() / "resource/nmpc.rviz"), "-f", frame]
+        processes.append(Process("rviz2", "rviz2", "", "rviz2", namespace, clock, options))
         if (share_folder() / f"resource/{robot}.urdf").is_file():
             processes.append(
                 node("body", "simulated.body", arguments=[robot, frame], ends_launch=False)
             )
     if is_one_process and find_system(robot).is_mobile:
         controller, obstacles = processes[:2]
-        processes[:2] = [replace(controller, arguments=[TOGETHER], companion=obstacles)]
+        processes[:2] = [replace(controller, arguments=[WITH_OBSTACLE_NODE], second_node=obstacles)]
     return [replace(process, remappings=remappings) for process in processes]
 
 

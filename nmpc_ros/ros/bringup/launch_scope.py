@@ -1,7 +1,7 @@
-"""Launch arguments that belong to our launch file, whichever other one includes it.
+"""Keeps our launch arguments apart from those of a launch file that includes ours.
 
-Launch keeps every file's arguments in one dictionary. There a parent's `params_file` would pass for
-ours, and our defaults for those of the next file that it includes.
+Launch holds every file's arguments in one dictionary. Without a scope we would read the parent's
+`params_file` as our own, and our defaults would leak into the next file that it includes.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from launch.actions import (
 )
 from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 
-_CLOCK = "use_sim_time"  # is inherited: a launch has one clock
+_CLOCK = "use_sim_time"  # the only one that is inherited, since a launch has one clock
 
 
 def scoped_description(
@@ -33,7 +33,7 @@ def scoped_description(
         for name in sorted(arguments.keys() - passed - {_CLOCK}):
             if values.pop(name, "") not in ("", arguments[name][0]):
                 notes.append(LogInfo(msg=f"nmpc_ros ignores {name}, which was not passed to it"))
-        for setting in reversed(values.get("global_params", [])):  # SetParameter's
+        for setting in reversed(values.get("global_params", [])):  # from SetParameter actions
             if isinstance(setting, tuple) and setting[0] == _CLOCK:
                 values.setdefault(_CLOCK, str(setting[1]))
         return notes

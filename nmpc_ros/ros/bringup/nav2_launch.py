@@ -1,4 +1,4 @@
-"""Nav2's own navigation launch, with our nodes where its controller_server stood."""
+"""Nav2's own navigation launch, with our nodes in place of its controller_server."""
 
 from __future__ import annotations
 
@@ -15,23 +15,23 @@ from launch.utilities import perform_substitutions
 from launch_ros.actions import Node, PushRosNamespace
 
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.ros.bringup.ros_launch import ParentDeathSignal, lasting_folder, parameter_file
+from nmpc_ros.ros.bringup.ros_launch import ParentDeathSignal, parameter_file, temporary_folder
 from nmpc_ros.ros.bringup.subprocess_call import call_in_subprocess, installed_python
 from nmpc_ros.ros.nav2.distros import missing
+from nmpc_ros.ros.nav2.imported_values import Setup
 from nmpc_ros.ros.nav2.nav2_file import Nav2File
-from nmpc_ros.ros.nav2.outcome import Setup
-from nmpc_ros.ros.nav2.timeouts import write_patient_copy
-from nmpc_ros.ros.nodes.main import TOGETHER
+from nmpc_ros.ros.nav2.timeouts import write_with_longer_timeouts
+from nmpc_ros.ros.nodes.main import WITH_OBSTACLE_NODE
 
 # Any other argument of Nav2's navigation_launch.py is passed on to it.
 _ARGUMENTS = {
     "params_file": ("", "Nav2's parameter file, with or without our sections. Default: Nav2's own"),
-    "nmpc_params_file": ("", "A file of our parameters, which win over all in params_file"),
-    "namespace": ("", "For all the nodes and their topics"),
+    "nmpc_params_file": ("", "A file of nmpc_ros parameters, which override params_file"),
+    "namespace": ("", "The namespace of all the nodes and their topics"),
     "use_sim_time": ("false", "Follow /clock"),
     "autostart": ("true", "Have the lifecycle manager start the nodes"),
-    "use_respawn": ("False", "Start a node again if it ends"),
-    "log_level": ("info", "Of every node"),
+    "use_respawn": ("False", "Restart a node if it exits"),
+    "log_level": ("info", "The log level of every node"),
     "one_process": ("true", "False gives each of our two nodes a process of its own"),
     "navigation": ("true", "False starts our nodes alone, for a launch of your own"),
 }
@@ -59,22 +59,33 @@ def _start(context: Any) -> list[Any]:
             lambda text: perform_substitutions(context, parse_substitution(text)),
         )
 
-    theirs = read(given["params_file"] or str(_share("nav2_bringup") / "params/nav2_params.yaml"))
-    ours = [read(given["nmpc_params_file"])] if given["nmpc_params_file"] else []
+    nav2_file = read(
+        given["params_file"] or str(_share("nav2_bringup") / "params/nav2_params.yaml")
+    )
+    overrides = [read(given["nmpc_params_file"])] if given["nmpc_params_file"] else []
     has_smoother = _is_on(given["navigation"])
     setup = call_in_subprocess(
-        "nmpc_ros.ros.nav2.setup", "set_up", theirs, ours, has_smoother, python=installed_python()
+        "nmpc_ros.ros.nav2.setup",
+        "set_up",
+        nav2_file,
+        overrides,
+        has_smoother,
+        python=installed_python(),
     )
     actions, log = _our_nodes(setup, given), setup.log
     if _is_on(given["navigation"]):
-        given["params_file"] = str(lasting_folder() / "nav2_params.yaml")
-        log = log + write_patient_copy(theirs, Path(given["params_file"]))
+        given["params_file"] = str(temporary_folder() / "nav2_params.yaml")
+        log = log + write_with_longer_timeouts(nav2_file, Path(given["params_file"]))
         if _is_on(given.get("use_composition", "")):
-            log.append("use_composition is off: Nav2's list of components names its controller")
+            log.append("use_composition is turned off, since it would load Nav2's own controller")
         given["use_composition"] = "False"
         actions = _navigation_with(actions)
     # Before Lyrical, Nav2 leaves this to the launch file that includes it.
-    if namespace and not pushed and not any(isinstance(a, PushRosNamespace) for a in _all(actions)):
+    if (
+        namespace
+        and not pushed
+        and not any(isinstance(a, PushRosNamespace) for a in _flattened(actions))
+    ):
         actions.insert(0, PushRosNamespace(namespace))
     return [LogInfo(msg="\n".join(log)), *actions]
 
@@ -83,12 +94,12 @@ def _our_nodes(setup: Setup, given: dict[str, str]) -> list[Any]:
     clock = {"use_sim_time": _is_on(given["use_sim_time"])}
 
     def start(context: Any) -> list[Any]:
-        space = context.launch_configurations.get("ros_namespace", "").rstrip("/")
+        namespace = context.launch_configurations.get("ros_namespace", "").rstrip("/")
         sections = {
-            f"{space}/controller_server": setup.controller | clock,
-            f"{space}/obstacle_node": setup.obstacles | clock,
+            f"{namespace}/controller_server": setup.controller | clock,
+            f"{namespace}/obstacle_node": setup.obstacles | clock,
         }
-        programs = {"controller_server": [TOGETHER]}
+        programs = {"controller_server": [WITH_OBSTACLE_NODE]}
         if not _is_on(given["one_process"]):
             programs = {"controller_server": [], "local_costmap": []}
         return [
@@ -101,38 +112,40 @@ def _our_nodes(setup: Setup, given: dict[str, str]) -> list[Any]:
                 respawn=_is_on(given["use_respawn"]),
                 respawn_delay=2.0,
                 parameters=[parameter_file(sections)],
-                arguments=[*words, "--ros-args", "--log-level", given["log_level"]],
+                arguments=[*options, "--ros-args", "--log-level", given["log_level"]],
                 remappings=_REMAPPINGS + setup.remappings,
             )
-            for executable, words in programs.items()
+            for executable, options in programs.items()
         ]
 
     return [OpaqueFunction(function=start)]  # only then is the namespace known
 
 
-def _navigation_with(ours: list[Any]) -> list[Any]:
+def _navigation_with(replacement: list[Any]) -> list[Any]:
     path = _share("nav2_bringup") / "launch/navigation_launch.py"
     actions = get_launch_description_from_python_launch_file(str(path)).entities
-    if not any(map(_is_controller, _all(actions))):
-        raise InputError(f"{path} starts no controller_server for us to stand in for")
-    for action in _all(actions):
+    if not any(map(_is_controller, _flattened(actions))):
+        raise InputError(f"{path} starts no controller_server to replace")
+    for action in _flattened(actions):
         if isinstance(action, Node) and not _is_controller(action):
             _share(action.node_package)
-    return list(_replaced(actions, ours))
+    return list(_replaced(actions, replacement))
 
 
-def _replaced(actions: list[Any], ours: list[Any]) -> Iterator[Any]:
+def _replaced(actions: list[Any], replacement: list[Any]) -> Iterator[Any]:
     for action in actions:
         if isinstance(action, GroupAction):  # its entities include those that open its scope
-            inner = _replaced(action.get_sub_entities(), ours)
+            inner = _replaced(action.get_sub_entities(), replacement)
             yield GroupAction(list(inner), scoped=False, condition=action.condition)
         else:
-            yield from ours if _is_controller(action) else [action]
+            yield from replacement if _is_controller(action) else [action]
 
 
-def _all(actions: list[Any]) -> Iterator[Any]:
+def _flattened(actions: list[Any]) -> Iterator[Any]:
     for action in actions:
-        yield from _all(action.get_sub_entities()) if isinstance(action, GroupAction) else [action]
+        yield from (
+            _flattened(action.get_sub_entities()) if isinstance(action, GroupAction) else [action]
+        )
 
 
 def _is_controller(action: Any) -> bool:

@@ -1,6 +1,7 @@
-"""A controller must not drive on after its launcher has gone, however that ended.
+"""Linux's parent-death signal, so that a controller cannot drive on after its launcher has died.
 
-As a script, `tether.py LAUNCHER PROGRAM…` becomes the program. It imports nothing of ours.
+Run as `parent_death.py LAUNCHER_PID PROGRAM…`, it sets the signal and executes the program. It
+imports only the standard library.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ def end_with(launcher: int) -> None:
 
 
 def parent_death_prefix() -> list[str]:
-    """To put before a command that this process starts."""
+    """The words to put before a command that must end when this process does."""
     return [sys.executable, "-I", "-S", __file__, str(os.getpid())]
 
 

@@ -11,7 +11,7 @@ class Process:
     """One of our nodes has a `module`, another package's has a `package`, and the rest neither."""
 
     name: str
-    program: str = ""  # where it is not ours: its path, or its name on PATH
+    program: str = ""  # for another package's program: its path, or its name on PATH
     module: str = ""  # in nmpc_ros.ros.nodes
     package: str = ""
     namespace: str = "/"
@@ -19,8 +19,10 @@ class Process:
     arguments: list[str] = field(default_factory=list)
     environment: dict[str, str] = field(default_factory=dict)
     ends_launch: bool = True  # when it exits, the others are stopped
-    remappings: list[tuple[str, str]] = field(default_factory=list)  # a node's, from and to
-    companion: Process | None = None  # a second node that it runs
+    remappings: list[tuple[str, str]] = field(
+        default_factory=list
+    )  # pairs of old and new topic names
+    second_node: Process | None = None  # another node that runs in the same process
 
     @property
     def is_node(self) -> bool:
@@ -28,11 +30,11 @@ class Process:
 
     @property
     def sections(self) -> dict[str, dict[str, Any]]:
-        """Of its parameter file. Humble's rclpy knows only `/**` and a node's full name."""
-        if self.companion is None:
+        """The sections of its parameter file. Humble matches only `/**` and full node names."""
+        if self.second_node is None:
             return {"/**": self.parameters}
         space = self.namespace.rstrip("/")
-        return {f"{space}/{node.name}": node.parameters for node in (self, self.companion)}
+        return {f"{space}/{node.name}": node.parameters for node in (self, self.second_node)}
 
     @property
     def executable(self) -> str:

@@ -37,7 +37,7 @@ def launch_description(scenario: str) -> LaunchDescription:
 
 
 class ParentDeathSignal(Substitution):
-    """A prefix that ends a process with the launch, which forgets it if a later action fails."""
+    """Ends a process with its launch, which would leave it running if a later action failed."""
 
     def __init__(self, executable: str) -> None:
         super().__init__()
@@ -50,16 +50,16 @@ class ParentDeathSignal(Substitution):
         return f"{shlex.join(parent_death_prefix())} {users_prefix}"
 
 
-def lasting_folder() -> Path:
-    """It is removed when the launch ends."""
+def temporary_folder() -> Path:
+    """A folder that is removed when the launch ends."""
     folder = tempfile.mkdtemp(prefix="nmpc_ros-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
 
 
 def parameter_file(sections: dict[str, dict[str, Any]]) -> str:
-    """Launch itself can give a process only one node's parameters."""
-    write_parameter_file(file := lasting_folder() / "parameters.yaml", sections)
+    """For a process with two nodes, since launch itself can pass only one node's parameters."""
+    write_parameter_file(file := temporary_folder() / "parameters.yaml", sections)
     return str(file)
 
 
@@ -81,9 +81,11 @@ def _action(process: Process) -> ExecuteProcess:
         package=process.package or "nmpc_ros",
         executable=process.executable,
         exec_name=process.name,  # or its log lines would bear the name of the prefix
-        name=None if process.companion else process.name,  # it would rename both
+        name=None if process.second_node else process.name,  # it would rename both
         namespace=process.namespace,
-        parameters=[parameter_file(process.sections) if process.companion else process.parameters],
+        parameters=[
+            parameter_file(process.sections) if process.second_node else process.parameters
+        ],
         arguments=process.arguments,
         remappings=process.remappings,
         **shared,

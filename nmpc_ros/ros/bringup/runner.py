@@ -16,8 +16,10 @@ from nmpc_ros.ros.bringup.parent_death import end_with
 from nmpc_ros.ros.bringup.process import Process
 
 INTERRUPTED = 130
-_CONTROLLER_PATIENCE = 15.0  # s for it to wind down
-_PATIENCE = 120.0  # s for the others; the recorder still has its report to draw, at a low priority
+_CONTROLLER_TIMEOUT = 15.0  # s for the controller to stop the robot and exit
+_EXIT_TIMEOUT = (
+    120.0  # s for the others; the recorder still has its report to draw, at a low priority
+)
 
 
 def run_graph(processes: list[Process]) -> int:
@@ -43,19 +45,19 @@ def run_graph(processes: list[Process]) -> int:
             return INTERRUPTED
         finally:
             # The controller goes first, so that its stop command still has listeners.
-            _stop(children[:1], _CONTROLLER_PATIENCE)
-            _stop(children[1:], _PATIENCE)
+            _stop(children[:1], _CONTROLLER_TIMEOUT)
+            _stop(children[1:], _EXIT_TIMEOUT)
 
 
 def _start(process: Process, folder: Path) -> subprocess.Popen[bytes]:
-    ours = [sys.executable, "-m", "nmpc_ros.ros.nodes", process.module]
-    command = [*(ours if process.module else [process.program]), *process.arguments]
+    node = [sys.executable, "-m", "nmpc_ros.ros.nodes", process.module]
+    command = [*(node if process.module else [process.program]), *process.arguments]
     if process.is_node:
         parameters = folder / f"{process.name}.yaml"
         write_parameter_file(parameters, process.sections)
         command += ["--ros-args", "--params-file", str(parameters)]
         command += ["-r", f"__ns:={process.namespace}"]
-        if process.companion is None:  # it would rename both
+        if process.second_node is None:  # it would rename both
             command += ["-r", f"__node:={process.name}"]
         command += [word for pair in process.remappings for word in ("-r", ":=".join(pair))]
     environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}", **os.environ}
@@ -66,12 +68,12 @@ def _start(process: Process, folder: Path) -> subprocess.Popen[bytes]:
     )
 
 
-def _stop(children: list[subprocess.Popen[bytes]], patience: float) -> None:
+def _stop(children: list[subprocess.Popen[bytes]], timeout: float) -> None:
     for child in children:
         child.terminate()
     for child in children:
         try:
-            child.wait(patience)
+            child.wait(timeout)
         except subprocess.TimeoutExpired:
             child.kill()
             child.wait()

@@ -1,1 +1,1 @@
-"""What standing in for Nav2's controller_server takes, apart from ROS."""
+"""The parts of our Nav2 controller_server that need no ROS, such as reading its parameters."""

@@ -1,4 +1,4 @@
-"""Our world as Nav2's local costmap, against which its behaviours and docking check the body."""
+"""Our obstacles as Nav2's local costmap, for the collision checks of its behaviours and docking."""
 
 from __future__ import annotations
 
@@ -21,14 +21,19 @@ _SIDES = 16  # of the polygon round a disc
 @dataclass(frozen=True)
 class CostmapSettings(ObstacleSettings):
     outline: tuple[float, ...] = setting(
-        (), "m", "The body's corners", columns=("x", "y"), rows=MOST_CORNERS, within=(-100, 100)
+        (),
+        "m",
+        "The published footprint",
+        columns=("x", "y"),
+        rows=MOST_CORNERS,
+        within=(-100, 100),
     )
-    mask_topics: str = setting("", "", "Keep-out masks that may never come", live=False)
-    costmap_size: float = setting(6.0, "m", "The side of the local costmap", within=(1, 30))
+    mask_topics: str = setting("", "", "Keep-out masks, used only if published", live=False)
+    costmap_size: float = setting(6.0, "m", "The side length of the local costmap", within=(1, 30))
 
 
 def outline_of(body: Body) -> tuple[float, ...]:
-    """Its polygon, or the convex one that touches its discs from outside."""
+    """The body's polygon, or a convex polygon that encloses its discs."""
     corners = body.points
     if not body.is_polygon:
         angles = np.arange(_SIDES) * math.tau / _SIDES
@@ -51,8 +56,8 @@ def costmap_of(view: View, centre: tuple[float, float], settings: CostmapSetting
         return costmap
     if grid is not None:
         shifts = bottom - round(grid.y / cell), left - round(grid.x / cell)
-        ours, theirs = zip(*map(_overlap, shifts, cells.shape, grid.cells.shape), strict=True)
-        cells[ours][grid.cells[theirs] >= OCCUPIED] = LETHAL
+        target, source = zip(*map(_overlap, shifts, cells.shape, grid.cells.shape), strict=True)
+        cells[target][grid.cells[source] >= OCCUPIED] = LETHAL
     for obstacle in view.obstacles:
         _draw(obstacle.ellipse.grown(cell / math.sqrt(2)), costmap)
     return costmap
@@ -65,8 +70,8 @@ def _overlap(shift: int, size: int, other_size: int) -> tuple[slice, slice]:
 
 
 def _draw(ellipse: Ellipse, costmap: Occupancy) -> None:
-    middles = (np.arange(len(costmap.cells)) + 0.5) * costmap.resolution
-    east, north = costmap.x + middles - ellipse.x, costmap.y + middles - ellipse.y
+    centres = (np.arange(len(costmap.cells)) + 0.5) * costmap.resolution
+    east, north = costmap.x + centres - ellipse.x, costmap.y + centres - ellipse.y
     columns, rows = (np.flatnonzero(np.abs(d) <= max(ellipse.a, ellipse.b)) for d in (east, north))
     offsets = (east[columns] + 1j * north[rows, None]) * np.exp(-1j * ellipse.yaw)
     row, column = np.nonzero(np.hypot(offsets.real / ellipse.a, offsets.imag / ellipse.b) <= 1)

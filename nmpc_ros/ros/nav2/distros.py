@@ -15,7 +15,7 @@ class Tracking(NamedTuple):
 
     speed: float
     remaining_path_length: float
-    distance_to_goal: float  # as the crow flies
+    distance_to_goal: float  # in a straight line
     position_tracking_error: float  # positive to the left of the path
     heading_tracking_error: float
     current_path_index: int
@@ -26,11 +26,11 @@ def name() -> str:
 
 
 def stamps_commands() -> bool:
-    """Unless `enable_stamped_cmd_vel` says otherwise."""
+    """The default of `enable_stamped_cmd_vel`."""
     return name() not in _PLAIN_TWIST
 
 
-def manager_gives_up() -> bool:
+def has_service_timeout() -> bool:
     """Whether the lifecycle manager has a `service_timeout`."""
     return name() not in (*_PLAIN_TWIST, "kilted")
 
@@ -41,7 +41,7 @@ def missing(package: str) -> InputError:
 
 
 def fill_result(result: Any, code: int, reason: str) -> None:
-    """Humble's is empty."""
+    """On Humble the result has neither field."""
     for field, value in (("error_code", code), ("error_msg", reason)):
         if hasattr(result, field):
             setattr(result, field, value)

@@ -1,12 +1,10 @@
-"""How a `follow_path` goal is getting on, and how it ends."""
+"""The feedback and the result of a `follow_path` goal."""
 
 from __future__ import annotations
 
 import math
 from enum import IntEnum
 from typing import NamedTuple
-
-import numpy as np
 
 from nmpc_ros.control.controller import Controller
 from nmpc_ros.navigation.mode import Mode
@@ -27,38 +25,32 @@ class Code(IntEnum):
     TIMED_OUT = 107  # a sensor is silent, and spinning or backing up blind would not help
 
 
-class Verdict(NamedTuple):
+class GoalResult(NamedTuple):
     code: Code
     reason: str = ""
 
 
-def verdict_of(controller: Controller, doubted_for: float) -> Verdict | None:
-    """None while the goal goes on."""
+def result_of(controller: Controller, input_fault_duration: float) -> GoalResult | None:
+    """Returns None while the goal is still active."""
     if controller.mode is Mode.REACHED:
-        return Verdict(Code.NONE)
+        return GoalResult(Code.NONE)
     if controller.mode is Mode.STALLED and controller.obstruction:
-        return Verdict(Code.NO_VALID_CONTROL, controller.reason)
+        return GoalResult(Code.NO_VALID_CONTROL, controller.reason)
     if controller.mode in (Mode.STALLED, Mode.MISSED):
-        return Verdict(Code.NO_PROGRESS, controller.reason)
-    if doubted_for >= controller.settings.stall_time:
-        return Verdict(Code.TIMED_OUT, controller.reason)
+        return GoalResult(Code.NO_PROGRESS, controller.reason)
+    if input_fault_duration >= controller.settings.stall_time:
+        return GoalResult(Code.TIMED_OUT, controller.reason)
     return None
 
 
 def tracking_of(controller: Controller, odometry: Odometry, speed: float) -> Tracking:
-    global_path, local_path, place = (
-        controller.global_path,
-        controller.local_path,
-        np.array([odometry.x, odometry.y]),
-    )
-    to_goal = math.dist(place, global_path.points[-1])
+    global_path, local_path = controller.global_path, controller.local_path
+    to_goal = math.dist((odometry.x, odometry.y), global_path.points[-1])
     if local_path is None:
         return Tracking(speed, max(global_path.length, to_goal), to_goal, 0.0, 0.0, 0)
     x, y, yaw = local_path.pose(local_path.progress).tolist()
     left = math.cos(yaw) * (odometry.y - y) - math.sin(yaw) * (odometry.x - x)
-    done = min(
-        max(1 - local_path.to_go / global_path.length, 0.0), 1.0
-    )  # planners space their poses evenly
-    index = round(done * (len(global_path.points) - 1))
-    turn = float(wrapped(odometry.yaw - yaw))
-    return Tracking(speed, max(float(local_path.to_go), 0.0), to_goal, left, turn, index)
+    done = min(max(1 - local_path.to_go / global_path.length, 0.0), 1.0)
+    index = round(done * (len(global_path.points) - 1))  # planners space their poses evenly
+    yaw_error = float(wrapped(odometry.yaw - yaw))
+    return Tracking(speed, max(float(local_path.to_go), 0.0), to_goal, left, yaw_error, index)

@@ -1,4 +1,4 @@
-"""The kind of base and its limits, from Nav2's controller plugin and velocity smoother."""
+"""Imports the type of base and its limits from Nav2's controller plugin and velocity smoother."""
 
 from __future__ import annotations
 
@@ -26,69 +26,71 @@ _SMOOTHER = (
 )
 
 
-def take_motion(file: Nav2File, taken: ImportedValues, has_smoother: bool) -> None:
+def import_motion(file: Nav2File, imported: ImportedValues, has_smoother: bool) -> None:
     server = file.node("controller_server")
     first, *others = server.names("controller_plugins", "FollowPath") or ["FollowPath"]
-    taken.passed_over += [f"the controller {name}: the first gives the limits" for name in others]
+    imported.ignored += [f"the controller {name}: only the first gives limits" for name in others]
     plugin = server.within(first)
     plugin = plugin.within("primary_controller") or plugin
-    _take_plugin(plugin, taken)
+    _import_plugin(plugin, imported)
     smoother = file.node("velocity_smoother")
     if has_smoother or "max_velocity" in smoother:
-        _take_smoother(smoother, taken)
-    limits, origins = taken.values, taken.origins
+        _import_smoother(smoother, imported)
+    limits, origins = imported.values, imported.origins
     if "limits.braking" in limits:  # a plan slows down as fast as it speeds up
-        taken.limit("limits.acceleration", limits["limits.braking"], origins["limits.braking"])
+        imported.limit("limits.acceleration", limits["limits.braking"], origins["limits.braking"])
     if "limits.speed" in limits:
-        taken.set("cruise_speed", limits["limits.speed"], origins["limits.speed"])
-    _take_base(file, plugin, taken)
+        imported.set("cruise_speed", limits["limits.speed"], origins["limits.speed"])
+    _import_base(file, plugin, imported)
 
 
 def steering_for(turning_radius: float, wheelbase: float) -> float:
     return math.atan2(wheelbase, turning_radius)
 
 
-def _take_plugin(plugin: Section, taken: ImportedValues) -> None:
+def _import_plugin(plugin: Section, imported: ImportedValues) -> None:
     for limit, keys in _LIMITS.items():
         for key in filter(plugin.__contains__, keys.split()):
             value = plugin.number(key)
             is_forwards = limit == "reverse" and "min" in key and value > 0
-            taken.limit(f"limits.{limit}", 0.0 if is_forwards else value, f"{plugin.name}.{key}")
+            imported.limit(f"limits.{limit}", 0.0 if is_forwards else value, f"{plugin.name}.{key}")
     is_pursuit = "PurePursuit" in plugin.text("plugin") + plugin.text("primary_controller")
     for key, default in (("allow_reversing", not is_pursuit), ("allow_backward", True)):
         if not plugin.flag(key, default):
-            taken.limit("limits.reverse", 0.0, f"{plugin.name}.{key}")
+            imported.limit("limits.reverse", 0.0, f"{plugin.name}.{key}")
 
 
-def _take_smoother(smoother: Section, taken: ImportedValues) -> None:
+def _import_smoother(smoother: Section, imported: ImportedValues) -> None:
     """Every command passes through it, so the robot can do no more than it allows."""
     for key, default, limits in _SMOOTHER:
         for limit, value in zip(limits, smoother.axes(key, default), strict=True):
             if limit:
-                taken.limit(f"limits.{limit}", value, f"{smoother.name}.{key}")
+                imported.limit(f"limits.{limit}", value, f"{smoother.name}.{key}")
     forward, _, turning = smoother.axes("deadband_velocity", [0.0] * 3)
     for limit, value in (("min_speed", forward), ("min_yaw_rate", turning)):
         if value:
-            taken.set(f"limits.{limit}", value, f"{smoother.name}.deadband_velocity")
+            imported.set(f"limits.{limit}", value, f"{smoother.name}.deadband_velocity")
     frequency = max(smoother.number("smoothing_frequency", 20.0), 1.0)
-    taken.set("delay", 0.5 / frequency, f"half a period of {smoother.name}.smoothing_frequency")
+    imported.set("delay", 0.5 / frequency, f"half a period of {smoother.name}.smoothing_frequency")
 
 
-def _take_base(file: Nav2File, plugin: Section, taken: ImportedValues) -> None:
+def _import_base(file: Nav2File, plugin: Section, imported: ImportedValues) -> None:
     model, origin = plugin.text("motion_model"), f"{plugin.name}.motion_model"
     kind = (plugin.within(model).text("plugin") or model).lower()
     radius, radius_origin = _turning_radius(file, plugin, kind)
     if radius:
-        taken.set("robot", "ackermann", radius_origin)
-        taken.set("turning_radius", radius, radius_origin)
-    elif "max_vel_y" in plugin and taken.values["limits.sideways"]:
-        taken.set("robot", "omni", f"{plugin.name}.max_vel_y")
-    elif "omni" in kind and taken.values.get("limits.sideways", 1.0):
-        taken.set("robot", "omni", origin)
+        imported.set("robot", "ackermann", radius_origin)
+        imported.set("turning_radius", radius, radius_origin)
+    elif "max_vel_y" in plugin and imported.values["limits.sideways"]:
+        imported.set("robot", "omni", f"{plugin.name}.max_vel_y")
+    elif "omni" in kind and imported.values.get("limits.sideways", 1.0):
+        imported.set("robot", "omni", origin)
     elif "omni" in kind:
-        taken.set("robot", "diff_drive", f"{taken.origins['limits.sideways']}, which is 0 sideways")
+        imported.set(
+            "robot", "diff_drive", f"{imported.origins['limits.sideways']}, which is 0 sideways"
+        )
     else:
-        taken.set("robot", "diff_drive", origin if model else "no sign of another base")
+        imported.set("robot", "diff_drive", origin if model else "the default base")
 
 
 def _turning_radius(file: Nav2File, plugin: Section, kind: str) -> tuple[float, str]:

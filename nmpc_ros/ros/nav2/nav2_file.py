@@ -79,7 +79,7 @@ class Nav2File:
         return Section(self.path, name.rpartition("/")[2], parameters)
 
     def may_be_for(self, nodes: Iterable[str]) -> bool:
-        """By a wildcard, by name, or by a slip in the name."""
+        """Whether a section matches one of them by wildcard, by name or by a misspelt name."""
         names = [pattern.rpartition("/")[2] for pattern, _ in self._sections]
         return any("*" in name or get_close_matches(name, nodes, cutoff=0.8) for name in names)
 

@@ -18,11 +18,16 @@ _SPEEDS = "cruise_speed", "limits.speed", "limits.reverse", "limits.sideways"
 @dataclass(frozen=True)
 class ServerSettings(ControllerSettings):
     path_smoothing: float = setting(
-        0.3, "s", "A path without headings is averaged over so much driving", within=(0, 2)
+        0.3, "s", "A path without headings is smoothed over this driving time", within=(0, 2)
     )
-    goal_checkers: str = setting("", "", "Their names; the first has the usual tolerances")
+    goal_checkers: str = setting("", "", "Goal checker names. The first uses `goal_tolerance`")
     goal_checker_tolerances: tuple[float, ...] = setting(
-        (), "m, rad", "Of the others", columns=("xy", "yaw"), rows=MOST_CORNERS, within=(0.01, 10)
+        (),
+        "m, rad",
+        "The tolerances of the other goal checkers",
+        columns=("xy", "yaw"),
+        rows=MOST_CORNERS,
+        within=(0.01, 10),
     )
 
     def __post_init__(self) -> None:
@@ -30,19 +35,19 @@ class ServerSettings(ControllerSettings):
         if self.goal:
             raise InputError("goal is not used under Nav2, where follow_path says where to go")
         if len(self.goal_checker_tolerances) != 2 * len(self.goal_checkers.split()[1:]):
-            raise InputError("goal_checker_tolerances needs a row for each but the first checker")
+            raise InputError("goal_checker_tolerances needs a row for each checker after the first")
 
-    def checked_by(self, goal_checker: str) -> ServerSettings:
+    def with_goal_checker(self, goal_checker: str) -> ServerSettings:
         names = self.goal_checkers.split()
         if not (goal_checker and names) or goal_checker == names[0]:
             return self
         if goal_checker not in names:
             raise unknown("goal checker", goal_checker, names)
-        distance, turn = self.goal_checker_tolerances[2 * names.index(goal_checker) - 2 :][:2]
-        return replace(self, goal_tolerance=distance, heading_tolerance=turn)
+        distance, yaw = self.goal_checker_tolerances[2 * names.index(goal_checker) - 2 :][:2]
+        return replace(self, goal_tolerance=distance, heading_tolerance=yaw)
 
-    def slowed_to(self, limit: float, is_percentage: bool) -> ServerSettings:
-        """A limit of zero is none. It never goes below what the motors follow."""
+    def with_speed_limit(self, limit: float, is_percentage: bool) -> ServerSettings:
+        """Zero means no limit. A limit is never set below the least speed of the motors."""
         if not limit:
             return self
         given, rules = values(self), declarations(self)
@@ -62,4 +67,4 @@ def server_defaults(given: Mapping[str, object]) -> ServerSettings:
 
 def require_ground_robot(name: str) -> None:
     if not isinstance(find_system(name), GroundRobot):
-        raise InputError(f"Nav2 drives robots on the ground, and {name} is none")
+        raise InputError(f"Nav2 needs a ground robot, and {name} is not one")

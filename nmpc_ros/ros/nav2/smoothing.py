@@ -1,4 +1,4 @@
-"""A grid planner's path without its kinks, each of which the robot would slow down for."""
+"""Smooths a grid planner's path, since the robot would slow down for each of its kinks."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from nmpc_ros.navigation.global_path import GlobalPath
 
-MOST_SHIFT = 0.2  # m; the planner may know of things that our sensors do not show
+MAX_SHIFT = 0.2  # m; the planner may know of things that our sensors do not show
 _PASSES = 3  # of a moving average, which are nearly a Gaussian
 
 
 def smoothed(global_path: GlobalPath, reach: float) -> GlobalPath:
-    """Averaged over about `reach` each way, between the same ends.
+    """Averages over about `reach` metres each way, and keeps both ends.
 
     A path with headings was planned for the robot's motion, and a sparse one is meant as it is.
     """
@@ -31,5 +31,5 @@ def smoothed(global_path: GlobalPath, reach: float) -> GlobalPath:
         means = (sums[width:] - sums[:-width]) / width
     shifts = means - offsets
     shifts[[0, -1]] = 0
-    shares = MOST_SHIFT / np.maximum(np.hypot(*shifts.T), MOST_SHIFT)
+    shares = MAX_SHIFT / np.maximum(np.hypot(*shifts.T), MAX_SHIFT)
     return replace(global_path, points=points + shares[:, None] * shifts)

@@ -1,4 +1,4 @@
-"""Nav2's timeouts that are too short for a controller in Python."""
+"""Raises those of Nav2's timeouts that are too short for a controller in Python."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ _TREE = (
 _MANAGER = "lifecycle_manager_navigation", "service_timeout", 5.0, 900.0, "s, for a first compile"
 
 
-def write_patient_copy(theirs: Nav2File, copy: Path) -> list[str]:
-    """Returns what was raised, for the log."""
-    document, log = yaml.safe_load(theirs.path.read_bytes()), []
-    for node, key, default, least, why in (*_TREE, *[_MANAGER] * distros.manager_gives_up()):
-        if (given := theirs.node(node).number(key, default)) < least:
+def write_with_longer_timeouts(nav2_file: Nav2File, copy: Path) -> list[str]:
+    """Writes a copy of the file. Returns a log line for each timeout that was raised."""
+    document, log = yaml.safe_load(nav2_file.path.read_bytes()), []
+    for node, key, default, least, why in (*_TREE, *[_MANAGER] * distros.has_service_timeout()):
+        if (given := nav2_file.node(node).number(key, default)) < least:
             _replace(document, node, key, least)
             document.setdefault(node, {}).setdefault(PARAMETERS, {})[key] = least
             log.append(f"Raised {node}.{key} from {given:g} to {least:g} {why}")
@@ -32,7 +32,7 @@ def write_patient_copy(theirs: Nav2File, copy: Path) -> list[str]:
 
 
 def _replace(tree: dict[Any, Any], node: str, key: str, value: float, path: str = "") -> None:
-    """Wherever it may apply to the node: a wildcard's section can come after the node's own."""
+    """Sets it in every section that may apply, since a wildcard can follow the node's own."""
     for name, inner in tree.items():
         if name == PARAMETERS:
             if inner and key in inner and path.endswith((node, "*")):

@@ -25,7 +25,7 @@ ANY_PUBLISHER = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 STEADY = Clock(clock_type=ClockType.STEADY_TIME)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-UNHEARD_REPEAT = 1.0  # s for a latched topic that nobody hears: a latecomer must get no old news
+IDLE_REPUBLISH_PERIOD = 1.0  # s, so that a late subscriber to a latched topic gets fresh data
 
 
 class BaseNode(Node):
@@ -44,7 +44,7 @@ class BaseNode(Node):
     def now(self) -> float:
         return clock_seconds(self.get_clock())
 
-    def complain(self, error: object) -> None:
+    def log_error(self, error: object) -> None:
         self.get_logger().error(str(error), throttle_duration_sec=2.0)
 
     def start(self) -> None:
@@ -67,7 +67,7 @@ class _ToRosLog(logging.Handler):
 
 
 def serve(node: BaseNode, is_interrupted: Callable[[], bool]) -> None:
-    """The node's whole life, on the calling thread."""
+    """Starts, spins and destroys the node, on the calling thread."""
     executor = LightExecutor(node, node.polled_subscriptions)
     try:
         node.start()
@@ -89,7 +89,7 @@ def spin(make_node: Callable[[list[str]], BaseNode]) -> int:
         log = logging.getLogger("nmpc_ros")
         log.addHandler(_ToRosLog(node.get_logger()))
         log.setLevel(logging.INFO)
-        with Interrupt.exiting_at_once(False):
+        with Interrupt.immediate_exit(False):
             serve(node, lambda: Interrupt.requested)
         return node.exit_status or 0
     finally:

@@ -23,39 +23,36 @@ _TYPES = {
 
 
 class Commands:
-    """`command` for every machine, and `cmd_vel` for a robot on the ground."""
+    """`command` for every controlled system, and `cmd_vel` for a robot on the ground."""
 
-    def __init__(self, node: Any, robot: ControlledSystem, kind: str) -> None:
-        self._node, self._robot, self._kind = node, robot, kind
+    def __init__(self, node: Any, robot: ControlledSystem, cmd_vel_type: str) -> None:
+        self._node, self._robot, self._cmd_vel_type = node, robot, cmd_vel_type
         self._twist = robot.twist if isinstance(robot, GroundRobot) else None
-        self.frame = ""  # the body's, once odometry has named it
+        self.frame = ""  # odometry's child frame, once it is known
         self.last_twist = 0.0, 0.0, 0.0
         self._publishers = []
         if self._twist:
-            self._type = {"twist": Twist, "twist_stamped": TwistStamped}.get(
-                kind
-            ) or self._ackermann()
+            twists = {"twist": Twist, "twist_stamped": TwistStamped}
+            self._type = twists.get(cmd_vel_type) or self._ackermann()
             self._publishers.append(node.create_publisher(self._type, "cmd_vel", 10))
             self._velocity = self._type()
         self._publishers.append(node.create_publisher(Float64MultiArray, "command", 10))
         self._command = Float64MultiArray(data=robot.rest.tolist())
-        self._inputs = np.frombuffer(
-            self._command.data
-        )  # filling a message costs less than a new one
+        self._inputs = np.frombuffer(self._command.data)  # cheaper than building a new message
 
     def send(self, command: Array, now: float) -> None:
         if self._twist:
             message, (forward, sideways, yaw_rate) = self._velocity, self._twist(command)
             self.last_twist = forward, sideways, yaw_rate
-            if self._kind != "twist":
+            if self._cmd_vel_type != "twist":
                 message.header = header(now, self.frame or "base_link")
-            if self._kind == "ackermann":
+            if self._cmd_vel_type == "ackermann":
                 message.drive.speed = forward
                 message.drive.steering_angle = self._front_wheel_angle(
                     float(command[self._steering])
                 )
             else:
-                twist = message if self._kind == "twist" else message.twist
+                twist = message if self._cmd_vel_type == "twist" else message.twist
                 twist.linear.x, twist.linear.y, twist.angular.z = forward, sideways, yaw_rate
             self._publishers[0].publish(message)
         if not self._twist or self._publishers[-1].get_subscription_count():
@@ -67,12 +64,12 @@ class Commands:
             publisher.wait_for_all_acked(Duration(nanoseconds=200_000_000))
 
     def mismatch(self) -> str:
-        """Why a subscriber to cmd_vel cannot hear us; or nothing."""
+        """A warning if a subscriber to cmd_vel expects another message type."""
         for publisher in self._publishers[:-1]:
             for info in self._node.get_subscriptions_info_by_topic(publisher.topic_name):
-                if info.topic_type != _TYPES[self._kind]:
-                    kinds = [kind for kind, name in _TYPES.items() if name == info.topic_type]
-                    cure = f": set cmd_vel_type to {kinds[0]}" if kinds else ""
+                if info.topic_type != _TYPES[self._cmd_vel_type]:
+                    names = [key for key, name in _TYPES.items() if name == info.topic_type]
+                    cure = f": set cmd_vel_type to {names[0]}" if names else ""
                     return f"{info.node_name} expects {info.topic_type} on cmd_vel{cure}"
         return ""
 

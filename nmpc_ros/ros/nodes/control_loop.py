@@ -16,11 +16,10 @@ from nmpc_ros.core.errors import InputError
 from nmpc_ros.io.flight.recorder import FlightRecorder
 from nmpc_ros.ros.nodes.base import ANY_PUBLISHER, NEWEST, BaseNode
 from nmpc_ros.ros.nodes.commands import Commands
-from nmpc_ros.ros.nodes.kinds import sensors_of
-from nmpc_ros.ros.nodes.sensors import Sensor
+from nmpc_ros.ros.nodes.sensors import Sensor, sensors_of
 
-_LATE = 1.5  # periods between two commands
-_REPEAT = 1.0  # s within which an order's second copy comes
+_LATE = 1.5  # periods between two commands, beyond which a deadline is missed
+_DUPLICATE_WINDOW = 1.0  # s within which a request's second copy arrives
 
 
 class ControlLoop(ABC):
@@ -39,9 +38,9 @@ class ControlLoop(ABC):
         self.missed_deadlines = 0
         self._last_cycle = math.nan
         self._subscriptions: list[Any] = []
-        self._last_orders: dict[str, Any] = {}
-        for sensor in sensors_of(controller.system, settings.frame).heard:
-            self._listen_to(sensor)
+        self._last_requests: dict[str, Any] = {}
+        for sensor in sensors_of(controller.system, settings.frame).subscribed:
+            self._subscribe_to_sensor(sensor)
 
     def start(self) -> None:
         self.controller.restart()
@@ -49,7 +48,7 @@ class ControlLoop(ABC):
 
     @abstractmethod
     def tune(self, settings: ControllerSettings, names: set[str]) -> None:
-        """Give these to the controller. Act on any of `names`, just set, that are orders."""
+        """Passes the settings on. `names` were just set, and may include a goal or reference."""
 
     def on_timer(self) -> None:
         if not self._trigger.is_alive(self._node.now()):
@@ -62,14 +61,14 @@ class ControlLoop(ABC):
         command = controller.command(now)
         if not controller.is_silent:
             self._commands.send(command, now)
-        os.sched_yield()  # whoever the command has woken on this core goes first
+        os.sched_yield()  # lets a subscriber on this core handle the command first
         self.flight_recorder.after_command(now)
         controller.prepare()
         self.missed_deadlines += now - self._last_cycle > _LATE * self._period
         self._last_cycle = now
 
     def stop(self) -> None:
-        """Send the parting command, and give it time to arrive."""
+        """Send the final command, and give it time to arrive."""
         now = self._node.now()
         if (command := self.controller.parting_command(now)) is not None:
             self._commands.send(command, now)
@@ -84,13 +83,13 @@ class ControlLoop(ABC):
     def warn(self, topic: str, warning: str) -> None:
         if warning:
             self.warnings[topic] = warning
-            self._node.complain(warning)
+            self._node.log_error(warning)
         else:
             self.warnings.pop(topic, None)
 
     def _subscribe(
         self,
-        kind: type,
+        msg_type: type,
         topic: str,
         take: Callable[[Any], None],
         qos: Any = ANY_PUBLISHER,
@@ -103,29 +102,32 @@ class ControlLoop(ABC):
                 self.warn(topic, str(error))
 
         self._subscriptions.append(
-            self._node.create_subscription(kind, topic, callback, qos, raw=raw)
+            self._node.create_subscription(msg_type, topic, callback, qos, raw=raw)
         )
 
-    def _take_orders(
-        self, kind: type, topic: str, obey: Callable[[Any], None], raw: bool = False
+    def _subscribe_to_requests(
+        self, msg_type: type, topic: str, handle: Callable[[Any], None], raw: bool = False
     ) -> None:
-        """Reliably where the publisher is, since each is sent only once. Such a message comes by
-        both subscriptions, and the second copy is no new order."""
+        """For goals, paths and references, which are sent only once and must not be lost.
+
+        A reliable subscription misses best-effort publishers, so there is one of each. A reliable
+        publisher's message arrives on both, and its second copy is dropped.
+        """
 
         def take(message: Any) -> None:
-            now, (before, then) = self._node.now(), self._last_orders.pop(topic, (None, math.nan))
-            if not (0 <= now - then < _REPEAT and message == before):
-                obey(message)
-                self._last_orders[topic] = message, now
+            now, (before, then) = self._node.now(), self._last_requests.pop(topic, (None, math.nan))
+            if not (0 <= now - then < _DUPLICATE_WINDOW and message == before):
+                handle(message)
+                self._last_requests[topic] = message, now
                 self.warn(topic, "")
 
         for qos in (5, ANY_PUBLISHER):
-            self._subscribe(kind, topic, take, qos, raw)
+            self._subscribe(msg_type, topic, take, qos, raw)
 
-    def _listen_to(self, sensor: Sensor) -> None:
+    def _subscribe_to_sensor(self, sensor: Sensor) -> None:
         is_newest = self._is_triggered and self.controller.system.has_complete_measurements
         qos = NEWEST if is_newest else ANY_PUBLISHER
-        self._subscribe(sensor.kind, sensor.topic, partial(self._on_sensor, sensor), qos)
+        self._subscribe(sensor.msg_type, sensor.topic, partial(self._on_sensor, sensor), qos)
 
     def _on_sensor(self, sensor: Sensor, message: Any) -> None:
         if (measurement := sensor.read(message, self._node.now())) is not None:

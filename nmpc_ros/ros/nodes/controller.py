@@ -17,17 +17,15 @@ from nmpc_ros.control.settings import ControllerSettings, default_settings
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.ros.nodes.base import STEADY
-from nmpc_ros.ros.nodes.collector import collect_if_due, hold_collector
 from nmpc_ros.ros.nodes.control_loop import ControlLoop
 from nmpc_ros.ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics
 from nmpc_ros.ros.nodes.interrupt import Interrupt
 from nmpc_ros.ros.nodes.lockstep import ClockHold
-from nmpc_ros.ros.nodes.main import TOGETHER
-from nmpc_ros.ros.nodes.obstacle_thread import ObstacleThread
-from nmpc_ros.ros.nodes.obstacles import ObstacleNode
+from nmpc_ros.ros.nodes.main import WITH_OBSTACLE_NODE
+from nmpc_ros.ros.nodes.obstacles import ObstacleNode, ObstacleThread
 from nmpc_ros.ros.nodes.rclpy_internals import destroy_state_machine, refuse_invalid_transitions
+from nmpc_ros.ros.nodes.realtime import pause_gc, run_gc_if_due, set_realtime_scheduling
 from nmpc_ros.ros.nodes.robot_loop import RobotLoop
-from nmpc_ros.ros.nodes.scheduling import claim_processor
 from nmpc_ros.ros.nodes.system_loop import SystemLoop
 from nmpc_ros.ros.nodes.tunable import NODE_OPTIONS, TunableNode
 
@@ -39,8 +37,8 @@ _LEVELS = {
     Mode.STALLED: WARN,
     Mode.STOPPED: ERROR,
 }
-_REPORT_PERIOD = 0.08  # s, the least between two reports of the same state
-_TIMING_PERIOD = 1.0  # s, the same for sorting the cycles' times
+_REPORT_PERIOD = 0.08  # s, the shortest time between two reports of the same state
+_TIMING_PERIOD = 1.0  # s, the shortest time between two updates of the timing statistics
 
 
 class ControllerNode(LifecycleNode, TunableNode):
@@ -61,13 +59,13 @@ class ControllerNode(LifecycleNode, TunableNode):
         self._loop: ControlLoop | None = None
         self._cycle_timer: Any = None
         self._while_active = ExitStack()
-        self._fault = ""  # why the node is not active, where that was not asked for
+        self._fault = ""  # the error that made the node inactive, if any
         self._last_report = self._last_timing = -math.inf
         self._timing: dict[str, float] = {}
         self._last_mode: Mode | None = None
         self._diagnostics = Diagnostics(self)
         self.create_timer(1.0, self._on_second, clock=STEADY)
-        self._offer_recordings()
+        self._create_save_service()
 
     def start(self) -> None:
         if self._obstacle_thread:
@@ -90,10 +88,10 @@ class ControllerNode(LifecycleNode, TunableNode):
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         started = time.perf_counter()
         try:
-            with Interrupt.exiting_at_once():
+            with Interrupt.immediate_exit():
                 controller = make_controller(self.settings, real_time=not self.uses_sim_time)
                 self._loop = self._make_loop(controller)
-        except Exception as error:  # rclpy would swallow it without a word
+        except Exception as error:  # rclpy would swallow it silently
             self._record_fault("cannot configure", error)
             return TransitionCallbackReturn.FAILURE
         self._fault = ""
@@ -106,13 +104,13 @@ class ControllerNode(LifecycleNode, TunableNode):
         self._loop.start()
         self._loop.warn(
             "processor",
-            claim_processor(self._while_active, self.settings.priority, self.settings.cpus),
+            set_realtime_scheduling(self._while_active, self.settings.priority, self.settings.cpus),
         )
         self._fault, self._last_mode = "", None
         self._cycle_timer = self.create_timer(self.settings.period, self._loop.on_timer)
         if self.uses_sim_time:
             self._while_active.callback(ClockHold(self).close)
-        hold_collector(self._while_active)
+        pause_gc(self._while_active)
         return _SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -141,7 +139,7 @@ class ControllerNode(LifecycleNode, TunableNode):
             return RobotLoop(self, controller, self._cycle, self._obstacle_thread)
         return SystemLoop(self, controller, self._cycle)
 
-    def _offer_recordings(self) -> None:
+    def _create_save_service(self) -> None:
         try:
             from std_srvs.srv import Trigger
         except ImportError:
@@ -160,7 +158,7 @@ class ControllerNode(LifecycleNode, TunableNode):
         return response
 
     def _on_second(self) -> None:
-        if self._loop is not None:  # its cycles may have ended with the fault
+        if self._loop is not None:  # the fault may have stopped the cycles that would save it
             self._loop.flight_recorder.save_if_due(self.now())
         self._report_standby()
 
@@ -170,7 +168,7 @@ class ControllerNode(LifecycleNode, TunableNode):
         try:
             self._loop.cycle()
             self._report(self._loop)
-            collect_if_due()
+            run_gc_if_due()
         except Exception as error:  # whatever it was, the robot must not drive on
             self.trigger_deactivate()
             self._record_fault("deactivated after an error", error)
@@ -197,7 +195,7 @@ class ControllerNode(LifecycleNode, TunableNode):
         self._report_standby()
 
     def _report_standby(self) -> None:
-        collect_if_due()  # no cycle does it while the clock stands
+        run_gc_if_due()  # no cycle runs while a simulated clock is paused
         if self._cycle_timer is None:
             state = "unconfigured" if self._loop is None else "inactive"
             values = {"state": state, "reason": self._fault}
@@ -218,7 +216,7 @@ class ControllerNode(LifecycleNode, TunableNode):
                 self.get_logger().warning(health.headline)
         elif 0 <= now - self._last_report < _REPORT_PERIOD:
             return
-        if not self._diagnostics.is_heard:
+        if not self._diagnostics.has_subscribers:
             return
         self._last_report = now
         if not 0 <= now - self._last_timing < _TIMING_PERIOD:
@@ -243,5 +241,5 @@ class ControllerNode(LifecycleNode, TunableNode):
 
 def make_node(arguments: list[str]) -> ControllerNode:
     return ControllerNode(
-        obstacle_thread=ObstacleThread(ObstacleNode()) if TOGETHER in arguments else None
+        obstacle_thread=ObstacleThread(ObstacleNode()) if WITH_OBSTACLE_NODE in arguments else None
     )

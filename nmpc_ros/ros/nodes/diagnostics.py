@@ -26,7 +26,7 @@ class Diagnostics:
         self._pairs: dict[str, KeyValue] = {}  # making messages costs far more than filling them
 
     @property
-    def is_heard(self) -> bool:
+    def has_subscribers(self) -> bool:
         return bool(self._publisher.get_subscription_count())
 
     def publish(self, level: bytes, message: str, values: Mapping[str, object]) -> None:
@@ -41,7 +41,7 @@ class Diagnostics:
 
 
 def values_of(message: DiagnosticArray, name: str) -> dict[str, str]:
-    """Of the status called `name`; empty if the message has none."""
+    """The values of the status called `name`, or none if the message lacks it."""
     return {
         pair.key: pair.value
         for status in message.status

@@ -1,4 +1,4 @@
-"""Where a message's frame is: from odometry, from the configured sensor pose, or from tf2."""
+"""Looks up transforms, from odometry and the configured sensor poses, or else from tf2."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ from nmpc_ros.io.messages.transform import Transform
 from nmpc_ros.robots.odometry import Odometry
 
 _HISTORY = 200  # messages of odometry
-_OLDEST = 0.5  # s between a message and the odometry that places it
-_MOST_APART = 0.15  # m or rad, between odometry and tf
+_MAX_AGE = 0.5  # s between a message and the odometry used to transform it
+_MAX_DISAGREEMENT = 0.15  # m or rad, between odometry and tf
 
 
 class Frames:
     def __init__(self, node: Any, world: str, sharing: Frames | None = None) -> None:
-        """With `sharing`, tf2's buffer is that one's, which also fills and clears it."""
+        """With `sharing`, it reads that one's tf2 buffer and starts no listener of its own."""
         self.world, self.body = world, ""
         self._sensors: dict[str, Transform] = {}  # their poses on the body
         self._history: deque[Odometry] = deque(maxlen=_HISTORY)
@@ -59,14 +59,14 @@ class Frames:
         if self._listener:
             self._listener.close()
 
-    def is_ours(self, frame: str) -> bool:
-        """Whether it is placed without tf2."""
+    def is_known(self, frame: str) -> bool:
+        """Whether the frame can be looked up without tf2."""
         return any(
             name and is_frame(frame, name) for name in (self.world, self.body, *self._sensors)
         )
 
-    def locate(self, topic: str, frame: str, stamp: float) -> Transform:
-        """A stamp of zero means the latest."""
+    def lookup(self, topic: str, frame: str, stamp: float) -> Transform:
+        """The pose of `frame` in the world's frame. A stamp of zero means the latest."""
         if is_frame(frame, self.world):
             return Transform()
         if pose := self._sensors.get(frame.lstrip("/")):
@@ -77,10 +77,10 @@ class Frames:
             return self._from_tf(self.world, topic, frame, stamp)
         known = ", ".join(f"'{name}'" for name in (self.world, self.body, *self._sensors) if name)
         raise InputError(
-            f"{topic} is in the frame '{frame}', but without tf2 only {known} can be placed"
+            f"{topic} is in the frame '{frame}', but without tf2 only {known} are known"
         )
 
-    def on_body(self, topic: str, frame: str, stamp: float) -> Transform:
+    def lookup_on_body(self, topic: str, frame: str, stamp: float) -> Transform:
         """A sensor's pose in odometry's child frame."""
         if not frame:
             raise InputError("it names no frame")
@@ -93,15 +93,15 @@ class Frames:
             return world
         if self._buffer is None:
             raise InputError(
-                f"its frame '{frame}' cannot be placed without tf2: "
+                f"its frame '{frame}' cannot be transformed without tf2: "
                 "set sensor_frame and sensor_pose"
             )
         with suppress(InputError):  # odometry's child frame may not be in the tree
             return self._from_tf(self.body, topic, frame, stamp)
         return world.compose(self._from_tf(self.world, topic, frame, stamp))
 
-    def require_agreement(self) -> None:
-        """A route is placed by tf2 and driven by odometry, which is wrong if the two differ."""
+    def check_tf_matches_odometry(self) -> None:
+        """A path is transformed by tf2 and followed by odometry, so the two must agree."""
         if self._buffer is None or not (self._history and self.body):
             return
         try:
@@ -112,45 +112,45 @@ class Frames:
         except (self._tf_error, InputError):  # there is nothing to compare
             return
         by_tf = Transform.of_message(found.transform.translation, found.transform.rotation, "tf")
-        off = by_odometry.inverse().compose(by_tf)
-        if (distance := math.hypot(*off.origin[:2])) > _MOST_APART or abs(off.yaw) > _MOST_APART:
+        difference = by_odometry.inverse().compose(by_tf)
+        if (distance := math.hypot(*difference.origin[:2])) > _MAX_DISAGREEMENT or abs(
+            difference.yaw
+        ) > _MAX_DISAGREEMENT:
             raise InputError(
-                f"odom and tf place '{self.body}' {distance:.2f} m and {abs(off.yaw):.2f} rad "
+                f"odom and tf put '{self.body}' {distance:.2f} m and {abs(difference.yaw):.2f} rad "
                 "apart: name the topic of the odometry that is on tf"
             )
 
     def _body_at(self, topic: str, stamp: float) -> Transform:
         if not self._history:
-            raise InputError(f"{topic} cannot be placed until odom has arrived")
+            raise InputError(f"{topic} cannot be transformed until odom has arrived")
         stamp = stamp or self._history[-1].stamp
         nearest = next((o for o in reversed(self._history) if o.stamp <= stamp), self._history[0])
         age = stamp - nearest.stamp
-        if abs(age) > _OLDEST:
+        if abs(age) > _MAX_AGE:
             raise InputError(f"{topic} is stamped {age:+.1f} s from the nearest message on odom")
-        # A corrupt twist must not fling the obstacles about.
-        ahead, left, turned = (age * min(max(rate, -10.0), 10.0) for rate in nearest[4:7])
+        # A corrupt twist must not displace the obstacles far.
+        ahead, left, rotation = (age * min(max(rate, -10.0), 10.0) for rate in nearest[4:7])
         body = Transform.of(
             nearest.x, nearest.y, nearest.z, nearest.roll, nearest.pitch, nearest.yaw
         )
-        return body.compose(Transform.of(ahead, left, 0.0, yaw=turned))
+        return body.compose(Transform.of(ahead, left, 0.0, yaw=rotation))
 
     def _from_tf(self, target: str, topic: str, frame: str, stamp: float) -> Transform:
         assert self._buffer is not None
-        for time in (
-            Time(nanoseconds=max(round(1e9 * stamp), 0)),
-            Time(),
-        ):  # failing that, the latest
+        exact, latest = Time(nanoseconds=max(round(1e9 * stamp), 0)), Time()
+        for time in (exact, latest):
             try:
                 found = self._buffer.lookup_transform(target.lstrip("/"), frame.lstrip("/"), time)
             except self._tf_error as error:
                 cause = error
             else:
-                then = seconds(found.header.stamp)  # zero if static
-                if stamp and then and abs(stamp - then) > _OLDEST:
+                tf_stamp = seconds(found.header.stamp)  # zero if static
+                if stamp and tf_stamp and abs(stamp - tf_stamp) > _MAX_AGE:
                     raise InputError(
-                        f"{topic} is {stamp - then:+.1f} s from the last tf of '{frame}'"
+                        f"{topic} is {stamp - tf_stamp:+.1f} s from the last tf of '{frame}'"
                     )
                 return Transform.of_message(
                     found.transform.translation, found.transform.rotation, "tf"
                 )
-        raise InputError(f"{topic} is in the frame '{frame}', which tf2 cannot place: {cause}")
+        raise InputError(f"{topic} is in the frame '{frame}', which tf2 cannot transform: {cause}")

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 
 
 class Interrupt:
-    """Ctrl-C or SIGTERM: wind down, or exit on the spot while nothing is at stake."""
+    """Ctrl-C or SIGTERM: shut down in order, or exit at once while no command is being sent."""
 
     requested = False
-    _at_once = True
+    _is_immediate = True
 
     @classmethod
     def install(cls) -> None:
@@ -21,16 +21,16 @@ class Interrupt:
 
     @classmethod
     @contextmanager
-    def exiting_at_once(cls, at_once: bool = True) -> Iterator[None]:
-        before, cls._at_once = cls._at_once, at_once
+    def immediate_exit(cls, is_immediate: bool = True) -> Iterator[None]:
+        before, cls._is_immediate = cls._is_immediate, is_immediate
         try:
             yield
         finally:
-            cls._at_once = before
+            cls._is_immediate = before
 
     @classmethod
     def _handle(cls, number: int, frame: object) -> None:
-        if cls._at_once and not cls.requested:
+        if cls._is_immediate and not cls.requested:
             os._exit(0)
         cls.requested = True
         # `ros2 launch` repeats the terminal's signal, perhaps while Python is exiting.

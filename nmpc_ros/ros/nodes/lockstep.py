@@ -1,4 +1,4 @@
-"""A node's part in a simulated clock that waits: it says when it has dealt with a step."""
+"""A node's side of lockstep simulation: it tells the simulator when it has finished a step."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class ClockHold:
         self._node, self._name = node, full_name(node.get_namespace(), node.get_name())
         self._steps: deque[Any] = deque()
         self._done = node.create_publisher(Header, DONE_TOPIC, 1)
-        # An executor comes to this in its next pass, after the timers that the step made due.
+        # The executor runs this in its next pass, after the timers that the step made due.
         self._afterwards = node.create_guard_condition(self._answer)
         self._subscription = node.create_subscription(Clock, STEP_TOPIC, self._on_step, 1)
 
@@ -33,7 +33,7 @@ class ClockHold:
         self._node.destroy_publisher(self._done)
 
     def _on_step(self, step: Clock) -> None:
-        # /clock is best effort. If it was lost, both come again.
+        # /clock is best effort. If it was lost, the simulator sends it and the step again.
         if self._node.get_clock().now().nanoseconds >= Time.from_msg(step.clock).nanoseconds:
             self._steps.append(step.clock)
             self._afterwards.trigger()

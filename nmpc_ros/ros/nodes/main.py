@@ -9,7 +9,7 @@ from importlib import import_module
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.ros.nodes.interrupt import Interrupt
 
-TOGETHER = "--with-obstacle-node"  # has a controller run that node in its own process
+WITH_OBSTACLE_NODE = "--with-obstacle-node"  # runs the obstacle node in the controller's process
 
 
 def run(module: str) -> int:

@@ -70,7 +70,7 @@ def _cylinder(obstacle: Obstacle, stamp: Header, text: str = "") -> Marker:
 
 
 def arrows_of(message: MarkerArray, topic: str) -> dict[int, Marker]:
-    """Those that give a velocity, by id."""
+    """The arrow markers that give a velocity, by id."""
     if len(message.markers) > 5 * MOST_OBSTACLES:
         raise InputError(
             f"{topic} may hold {5 * MOST_OBSTACLES} markers, not {len(message.markers)}"
@@ -90,26 +90,30 @@ def ellipse_of(
     marker: Marker,
     arrows: Mapping[int, Marker],
     topic: str,
-    locate: Callable[[Header], Transform] | None = None,
+    lookup: Callable[[Header], Transform] | None = None,
 ) -> Ellipse:
-    """The marker seen from above. Without `locate`, all is in the world's frame."""
+    """The marker's projection on the floor. Without `lookup`, it is in the world's frame."""
     what = f"marker {marker.id} on {topic}"
     if marker.type not in _PARTS:
         raise InputError(f"{what} has type {marker.type}; use CYLINDER, SPHERE or CUBE")
 
-    def place(item: Marker) -> Transform:
+    def pose_of(item: Marker) -> Transform:
         own = Transform.of_message(item.pose.position, item.pose.orientation, what)
         return (
-            locate((item if item.header.frame_id else marker).header).compose(own)
-            if locate
+            lookup((item if item.header.frame_id else marker).header).compose(own)
+            if lookup
             else own
         )
 
-    body, scale, parts, velocity = place(marker), marker.scale, _PARTS[marker.type], [0.0, 0.0]
+    body, scale, parts, velocity = pose_of(marker), marker.scale, _PARTS[marker.type], [0.0, 0.0]
     if (arrow := arrows.get(marker.id)) is not None:
         start, end = arrow.points
         with np.errstate(all="ignore"):  # it is checked below
-            motion = place(arrow).rotation[:2] @ (end.x - start.x, end.y - start.y, end.z - start.z)
+            motion = pose_of(arrow).rotation[:2] @ (
+                end.x - start.x,
+                end.y - start.y,
+                end.z - start.z,
+            )
         velocity = motion.tolist()
     x, y, _ = body.origin.tolist()
     factor = math.sqrt(0.5) if marker.type == Marker.CUBE else 0.5  # through a box's corners
@@ -134,7 +138,7 @@ def read_fault(message: MarkerArray) -> str:
 
 
 def read_grid_avoidance(message: MarkerArray) -> str:
-    """How the grid's obstacles are to be avoided; nothing if no grid goes with the message."""
+    """The avoidance mode for the grid's obstacles, or "" if no grid goes with the message."""
     texts = (m.text for m in message.markers[:1] if m.action == Marker.DELETEALL)
     return next((text for text in texts if text in AVOIDANCE_MODES), "")
 

@@ -1,8 +1,11 @@
-"""The node `obstacle_node`: sensors, maps and detections in, and the world round the robot out."""
+"""The node `obstacle_node`: sensors, maps and detections in, and obstacles and a grid out."""
 
 from __future__ import annotations
 
 import math
+import sys
+import traceback
+from threading import Thread
 from typing import Any
 
 from std_msgs.msg import Header
@@ -15,7 +18,7 @@ from nmpc_ros.perception.settings import ObstacleSettings
 from nmpc_ros.perception.view import View
 from nmpc_ros.perception.world import OLDEST, World
 from nmpc_ros.robots.odometry import Odometry
-from nmpc_ros.ros.nodes.base import ANY_PUBLISHER
+from nmpc_ros.ros.nodes.base import ANY_PUBLISHER, serve
 from nmpc_ros.ros.nodes.diagnostics import ERROR, OK, Diagnostics
 from nmpc_ros.ros.nodes.frames import Frames
 from nmpc_ros.ros.nodes.markers import arrows_of, ellipse_of, is_obstacle
@@ -24,8 +27,10 @@ from nmpc_ros.ros.nodes.sources import Sources
 from nmpc_ros.ros.nodes.tunable import NODE_OPTIONS, TunableNode
 from nmpc_ros.ros.nodes.views import ViewSender
 
-_DISTRUST = 1.0  # s after a refused detection
-_STARTING = 5.0  # s in which it is normal that a source has not been heard yet
+_FAULT_DURATION = 1.0  # s for which a rejected detection stops the robot
+_STARTUP_TIME = 5.0  # s in which it is normal that a source has not published yet
+_SWITCH_INTERVAL = 2e-4  # s for which one thread can hold the GIL
+_EXIT_TIMEOUT = 3.0  # s for the thread to end, which may be compiling
 
 
 class ObstacleNode(TunableNode):
@@ -37,7 +42,7 @@ class ObstacleNode(TunableNode):
         self.declare_settings(lambda given: defaults or ObstacleSettings())
         self._world, self.frames = World(self.settings), Frames(self, self.settings.frame)
         self.retune(set())
-        self._refusal, self._refused_at = "", -math.inf
+        self._rejection, self._rejected_at = "", -math.inf
         self._fault, self._sender = "", ViewSender(self, self._world)
         self._diagnostics = Diagnostics(self)
         self.view, self._views_made = View(-math.inf), 0  # a controller's thread may read the view
@@ -59,7 +64,7 @@ class ObstacleNode(TunableNode):
         self._last_time = now
         return now
 
-    def speaks_on(self, topic: str, frame: str) -> bool:
+    def publishes_on(self, topic: str, frame: str) -> bool:
         """Whether its views are meant for a controller with this frame and `obstacles` topic."""
         return topic == self.resolve_topic_name("obstacles") and frame == self.settings.frame
 
@@ -72,9 +77,9 @@ class ObstacleNode(TunableNode):
         now = self.now()
         frames: dict[tuple[str, float], Transform] = {}
 
-        def locate(header: Header) -> Transform:
+        def lookup(header: Header) -> Transform:
             if (key := (header.frame_id, seconds(header.stamp))) not in frames:
-                frames[key] = self.frames.locate("detections", *key)
+                frames[key] = self.frames.lookup("detections", *key)
             return frames[key]
 
         try:
@@ -85,32 +90,34 @@ class ObstacleNode(TunableNode):
                 elif marker.action == Marker.DELETE:
                     self._world.known.forget((marker.ns, marker.id))
                 elif is_obstacle(marker):
-                    ellipse = ellipse_of(marker, arrows, "detections", locate)
+                    ellipse = ellipse_of(marker, arrows, "detections", lookup)
                     self._world.known.detect(
                         (marker.ns, marker.id), ellipse, now, seconds(marker.lifetime), marker.ns
                     )
         except InputError as error:
-            self._refusal, self._refused_at = str(error), now
+            self._rejection, self._rejected_at = str(error), now
 
     def _publish(self) -> None:
-        self.view, self._views_made = self._look(), self._views_made + 1
+        self.view, self._views_made = self._update_view(), self._views_made + 1
         self._send(self.view)
 
     def _send(self, view: View) -> None:
         self._sender.send(view)
 
-    def _look(self) -> View:
+    def _update_view(self) -> View:
         self.sources.refresh()
         view = self._world.view(now := self.now())
-        self._fault = self._refusal if 0 <= now - self._refused_at < _DISTRUST else view.fault
-        if self._fault and self._views_made < _STARTING * self.settings.rate:
-            self.get_logger().info(f"starting: {self._fault}", throttle_duration_sec=_STARTING)
+        self._fault = (
+            self._rejection if 0 <= now - self._rejected_at < _FAULT_DURATION else view.fault
+        )
+        if self._fault and self._views_made < _STARTUP_TIME * self.settings.rate:
+            self.get_logger().info(f"starting: {self._fault}", throttle_duration_sec=_STARTUP_TIME)
         elif self._fault:
-            self.complain(f"stopping the robot: {self._fault}")
+            self.log_error(f"stopping the robot: {self._fault}")
         return view._replace(fault=self._fault)
 
     def _report(self) -> None:
-        if not (self._diagnostics.is_heard and self._views_made):
+        if not (self._diagnostics.has_subscribers and self._views_made):
             return
         in_sight = self._sender.in_sight(self.view)
         values = {"in_sight": in_sight, "avoidance": self.settings.avoidance}
@@ -120,3 +127,28 @@ class ObstacleNode(TunableNode):
 
 def make_node(arguments: list[str]) -> ObstacleNode:
     return ObstacleNode()
+
+
+class ObstacleThread:
+    """Runs the obstacle node in the controller's process. On this thread it delays no command."""
+
+    def __init__(self, node: ObstacleNode) -> None:
+        self.node, self.failure = node, ""
+        self._thread = Thread(target=self._run, name=node.get_name(), daemon=True)
+
+    def start(self) -> None:
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        self._thread.start()
+
+    def stop(self) -> None:
+        self.node.exit_status = 0
+        if self._thread.is_alive():
+            self._thread.join(_EXIT_TIMEOUT)
+
+    def _run(self) -> None:
+        log = self.node.get_logger()
+        try:
+            serve(self.node, lambda: False)
+        except Exception as error:  # the controller stays, to stop the robot and say why
+            self.failure = f"the obstacle node has failed: {error!r}"
+            log.error(f"{self.failure}\n{traceback.format_exc()}")

@@ -1,4 +1,4 @@
-"""The topic `odom`, read from its bytes, and without a wake for each message."""
+"""The subscription to `odom`, which reads raw messages and need not wake the node for each."""
 
 from __future__ import annotations
 
@@ -24,14 +24,14 @@ class OdometryFeed:
         frame: str,
         take: Callable[[Odometry, str], None],
         refuse: Callable[[InputError], None] = lambda _: None,
-        is_urgent: bool = False,
+        wakes_node: bool = False,
     ) -> None:
-        """`take` also gets the body's frame. If it is urgent, only the newest message counts."""
+        """`take` also gets the child frame. With `wakes_node`, only the newest message is kept."""
         self._node, self._frame, self._take, self._refuse = node, frame, take, refuse
         self.subscription = node.create_subscription(
-            OdometryMessage, "odom", self._on_message, NEWEST if is_urgent else _BACKLOG, raw=True
+            OdometryMessage, "odom", self._on_message, NEWEST if wakes_node else _BACKLOG, raw=True
         )
-        if not is_urgent:
+        if not wakes_node:
             node.polled_subscriptions.add(self.subscription)
 
     def _on_message(self, data: bytes) -> None:
@@ -39,7 +39,7 @@ class OdometryFeed:
             reader = Reader(data, what="odom")
             (stamp, frame), body = reader.header(), reader.text()
             require_frame("odom", frame, self._frame)
-            if not stamp:  # it is dated by its arrival, so the next must not wait
+            if not stamp:  # it is stamped on arrival, so later ones must be read at once
                 self._node.polled_subscriptions.discard(self.subscription)
             numbers = reader.numbers("d", _POSE + _COVARIANCE + _TWIST)
             odometry = odometry_of(stamp or self._node.now(), numbers[:_POSE], numbers[-_TWIST:])

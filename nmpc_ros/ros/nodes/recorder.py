@@ -29,17 +29,16 @@ from nmpc_ros.io.runs.run_folder import exit_status, save_run, verdict
 from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.ros.nodes.base import ANY_PUBLISHER, LATCHED, BaseNode
 from nmpc_ros.ros.nodes.diagnostics import status_name, values_of
-from nmpc_ros.ros.nodes.grids import read_grid
-from nmpc_ros.ros.nodes.kinds import sensors_of
 from nmpc_ros.ros.nodes.markers import read_obstacles
-from nmpc_ros.ros.nodes.sensors import Sensor
+from nmpc_ros.ros.nodes.messages import read_grid
+from nmpc_ros.ros.nodes.sensors import Sensor, sensors_of
 
-_LONGEST = 3600.0  # s of an open-ended run, which bounds its memory
+_MAX_DURATION = 3600.0  # s of an open-ended run, which bounds its memory
 _TRUTH = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-class _World:
-    """Follows what a robot sees, and its way."""
+class _SurroundingsRecorder:
+    """Records the obstacles, the grid and the path of a mobile robot."""
 
     def __init__(self, node: BaseNode, recording: Recording, frame: str) -> None:
         self.now, self._recording, self._frame = node.now, recording, frame
@@ -69,7 +68,9 @@ class RecorderNode(BaseNode):
         self._folder, self._exit_when_done = folder, exit_when_done
         self._scenario = replace(load_scenario(str(folder / "parameters.yaml")), name=title)
         frame = self._scenario.controller.frame
-        self._duration = max(self._scenario.recorder.duration, 0.0 if exit_when_done else _LONGEST)
+        self._duration = max(
+            self._scenario.recorder.duration, 0.0 if exit_when_done else _MAX_DURATION
+        )
         self._recording = make_recording(self._scenario)
         self._controller = status_name(self.get_namespace(), "nmpc_controller")
         self._is_saved = False
@@ -79,11 +80,11 @@ class RecorderNode(BaseNode):
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
         system = self._recording.system
         if isinstance(self._recording, Recording):
-            _World(self, self._recording, frame)
+            _SurroundingsRecorder(self, self._recording, frame)
         self._sensors, self._awaits_truth = sensors_of(system, frame), ground_truth
         # Where any command starts the run, none is sent before the first measurement.
-        self._hears_commands = system.starts_run(system.rest.tolist())
-        for sensor in () if ground_truth else self._sensors.heard:
+        self._is_command_connected = system.starts_run(system.rest.tolist())
+        for sensor in () if ground_truth else self._sensors.subscribed:
             self._follow(sensor, sensor.topic)
         self.create_timer(1.0, self._show_progress)
 
@@ -92,10 +93,10 @@ class RecorderNode(BaseNode):
             self._save()
 
     def _follow(self, sensor: Sensor, topic: str) -> None:
-        self.create_subscription(sensor.kind, topic, partial(self._on_truth, sensor), _TRUTH)
+        self.create_subscription(sensor.msg_type, topic, partial(self._on_truth, sensor), _TRUTH)
 
     def _on_command(self, message: Float64MultiArray) -> None:
-        self._hears_commands = True
+        self._is_command_connected = True
         self._recording.add_command(list(message.data))
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
@@ -110,7 +111,7 @@ class RecorderNode(BaseNode):
         targets = tuple(map(float, values.get("targets", "").split()))
         self._recording.add_health(self.now(), health._replace(targets=targets))
         self._started = min(self._started, self.now())
-        if self._hears_commands and self._awaits_truth:
+        if self._is_command_connected and self._awaits_truth:
             # The simulator withholds odometry until now, so the start of the run cannot be missed.
             self._awaits_truth = False
             self._follow(self._sensors.truth, "ground_truth")

@@ -1,4 +1,4 @@
-"""A robot's own topics: goals, paths and obstacles in, and its way and plan out."""
+"""A robot's topics: goals, paths and obstacles in, and its local path and prediction out."""
 
 from __future__ import annotations
 
@@ -26,16 +26,16 @@ from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.ros.nodes.base import LATCHED, BaseNode
 from nmpc_ros.ros.nodes.control_loop import ControlLoop
 from nmpc_ros.ros.nodes.frames import Frames
-from nmpc_ros.ros.nodes.obstacle_thread import ObstacleThread
+from nmpc_ros.ros.nodes.obstacles import ObstacleThread
 from nmpc_ros.ros.nodes.odometry_feed import OdometryFeed
 from nmpc_ros.ros.nodes.sensors import OdometrySensor, Sensor
 from nmpc_ros.ros.nodes.views import ViewReceiver
 
 _PREDICTION_PERIOD = 0.08  # s
 _CHECK_PERIOD = 1.0  # s
-_MOST_SHOWN = 500  # poses of the reference
+_MAX_PUBLISHED_POSES = 500  # poses of the reference
 _NO_POSES = np.empty((0, 4))
-_DRIFT = 0.03  # m or rad that a route's frame moves before the route is placed again
+_MAX_DRIFT = 0.03  # m or rad that a path's frame may move before the path is transformed again
 
 
 class RobotLoop(ControlLoop):
@@ -52,25 +52,27 @@ class RobotLoop(ControlLoop):
         frame = controller.settings.frame
         self._frames = Frames(node, frame, obstacle_thread.node.frames if obstacle_thread else None)
         self._views, self._obstacle_thread = ViewReceiver(frame), obstacle_thread
-        self._handed: View | None = None
+        self._last_view: View | None = None
         self._obstacles_topic = node.resolve_topic_name("obstacles")
         self._last_prediction = self._last_check = math.nan
-        self._shown_path: object = None
-        self._floating: tuple[str, GlobalPath] | None = None  # a route in a frame that may drift
+        self._published_path: object = None
+        self._drifting_path: tuple[str, GlobalPath] | None = None  # in a frame such as map
         self._prediction = node.create_publisher(Path, "prediction", 1)
         self._reference = node.create_publisher(Path, "reference", LATCHED)
         if obstacle_thread:
             obstacle_thread.node.sources.on_laser = self.flight_recorder.ring_buffer.lasers.append
             self.flight_recorder.obstacle_settings = lambda: obstacle_thread.node.settings
-        if not (obstacle_thread and obstacle_thread.node.speaks_on(self._obstacles_topic, frame)):
-            self._listen_for_views()
-        self._listen_for_paths()
+        if not (
+            obstacle_thread and obstacle_thread.node.publishes_on(self._obstacles_topic, frame)
+        ):
+            self._subscribe_to_obstacles()
+        self._subscribe_to_paths()
 
     def start(self) -> None:
         super().start()
         self._frames.forget()
         self._views.forget_obstacles()
-        self._handed = None
+        self._last_view = None
         self._last_prediction = self._last_check = math.nan
 
     def tune(self, settings: ControllerSettings, names: set[str]) -> None:
@@ -81,14 +83,14 @@ class RobotLoop(ControlLoop):
     def cycle(self) -> None:
         obstacle_thread = self._obstacle_thread
         if obstacle_thread and (
-            obstacle_thread.node.view is not self._handed or obstacle_thread.failure
+            obstacle_thread.node.view is not self._last_view or obstacle_thread.failure
         ):
-            self._pass_on_view()
+            self._update_view()
         super().cycle()
         now = self._last_cycle
-        self._show(now)
+        self._publish_paths(now)
         if obstacle_thread and self._node.count_publishers(self._obstacles_topic) > 1:
-            self._listen_for_views()
+            self._subscribe_to_obstacles()
         if not now - self._last_check < _CHECK_PERIOD:
             self._last_check = now
             self.warn("cmd_vel", self._commands.mismatch())
@@ -100,45 +102,49 @@ class RobotLoop(ControlLoop):
             self._node.destroy_publisher(publisher)
         self._frames.close()
 
-    def _listen_to(self, sensor: Sensor) -> None:
+    def _subscribe_to_sensor(self, sensor: Sensor) -> None:
         if not isinstance(sensor, OdometrySensor):
-            super()._listen_to(sensor)
+            super()._subscribe_to_sensor(sensor)
             return
         feed = OdometryFeed(
             self._node,
             self.controller.settings.frame,
             partial(self._on_measurement, sensor.topic),
             lambda error: self.warn(sensor.topic, str(error)),
-            is_urgent=self._is_triggered,
+            wakes_node=self._is_triggered,
         )
         self._subscriptions.append(feed.subscription)
 
-    def _listen_for_views(self) -> None:
-        """From here on, a companion's come by the topics like anyone else's."""
+    def _subscribe_to_obstacles(self) -> None:
+        """From now on even an obstacle node in this process is read through its topics."""
         self._obstacle_thread = None
         self._subscribe(OccupancyGrid, "grid", self._on_grid, LATCHED)
         self._subscribe(MarkerArray, "obstacles", self._on_obstacles)
 
-    def _listen_for_paths(self) -> None:
-        self._take_orders(PoseStamped, "goal_pose", lambda m: self._go("goal_pose", *read_goal(m)))
-        self._take_orders(Path, "plan", self._on_plan, raw=True)
+    def _subscribe_to_paths(self) -> None:
+        self._subscribe_to_requests(
+            PoseStamped, "goal_pose", lambda m: self._accept_path("goal_pose", *read_goal(m))
+        )
+        self._subscribe_to_requests(Path, "plan", self._on_plan, raw=True)
 
     def _on_plan(self, data: bytes) -> None:
-        self._go("plan", *read_path(Reader(data), "plan"))
+        self._accept_path("plan", *read_path(Reader(data), "plan"))
 
     def _set_global_path(self, global_path: GlobalPath) -> None:
         self.controller.set_global_path(global_path)
-        self._floating = None
+        self._drifting_path = None
         for topic in ("goal_pose", "plan"):
             self.warn(topic, "")
 
-    def _show(self, now: float) -> None:
+    def _publish_paths(self, now: float) -> None:
         controller, robot, frame = self.controller, self.controller.robot, self._frames.world
         local_path, plan = controller.local_path, controller.plan
-        if local_path is not self._shown_path:
-            self._shown_path, poses = local_path, _NO_POSES
+        if local_path is not self._published_path:
+            self._published_path, poses = local_path, _NO_POSES
             if local_path is not None:
-                shown = np.unique(np.linspace(0, len(local_path.arcs) - 1, _MOST_SHOWN).astype(int))
+                shown = np.unique(
+                    np.linspace(0, len(local_path.arcs) - 1, _MAX_PUBLISHED_POSES).astype(int)
+                )
                 poses = np.insert(
                     local_path.poses(local_path.arcs[shown]), 3, controller.goal_height, axis=1
                 )
@@ -163,37 +169,39 @@ class RobotLoop(ControlLoop):
 
     def _on_obstacles(self, message: MarkerArray) -> None:
         self._views.take_obstacles(message, self._node.now())
-        self._pass_on_view()
+        self._update_view()
         self.warn("obstacles", "")
 
     def _on_grid(self, message: OccupancyGrid) -> None:
         self._views.take_grid(message)
-        self._pass_on_view()
+        self._update_view()
         self.warn("grid", "")
 
-    def _pass_on_view(self) -> None:
+    def _update_view(self) -> None:
         if self._obstacle_thread is None:
             self.controller.set_view(self._views.view(self.controller.settings.obstacle_timeout))
             return
         view, now = self._obstacle_thread.node.view, self._node.now()
-        self._handed = view
+        self._last_view = view
         if self._obstacle_thread.failure:
             self.controller.set_view(view._replace(stamp=now, fault=self._obstacle_thread.failure))
         elif view.stamp < now + OLDEST:  # or it is from before the clock jumped back
             self.controller.set_view(view._replace(stamp=min(view.stamp, now)))
 
-    def _go(self, topic: str, frame: str, global_path: GlobalPath) -> None:
-        self._follow_drift()  # so that the old route and the new are compared in one frame
-        place = self._frames.locate(topic, frame, 0.0) if len(global_path.points) else Transform()
-        self._set_global_path(transformed_path(global_path, place))
-        if not self._frames.is_ours(frame):
-            self._floating = frame, global_path
+    def _accept_path(self, topic: str, frame: str, global_path: GlobalPath) -> None:
+        self._follow_drift()  # so that the old path and the new are compared in one frame
+        transform = (
+            self._frames.lookup(topic, frame, 0.0) if len(global_path.points) else Transform()
+        )
+        self._set_global_path(transformed_path(global_path, transform))
+        if not self._frames.is_known(frame):
+            self._drifting_path = frame, global_path
 
     def _follow_drift(self) -> None:
-        if self._floating is not None and not self.controller.has_ended:
-            frame, global_path = self._floating
-            with suppress(InputError):  # it stays where it was last placed
-                place = self._frames.locate("the route", frame, 0.0)
-                placed = transformed_path(global_path, place)
-                if not placed.is_like(self.controller.global_path, _DRIFT):
-                    self.controller.set_global_path(placed, is_update=True)
+        if self._drifting_path is not None and not self.controller.has_ended:
+            frame, global_path = self._drifting_path
+            with suppress(InputError):  # it keeps its last transform
+                transform = self._frames.lookup("the path", frame, 0.0)
+                transformed = transformed_path(global_path, transform)
+                if not transformed.is_like(self.controller.global_path, _MAX_DRIFT):
+                    self.controller.set_global_path(transformed, is_update=True)

@@ -1,4 +1,4 @@
-"""A system's own topics: its references."""
+"""The topics of a user's system: its references and `trajectory`."""
 
 from __future__ import annotations
 
@@ -25,13 +25,15 @@ class SystemLoop(ControlLoop):
     ) -> None:
         super().__init__(node, controller, run_cycle)
         for term in controller.references.terms:
-            self._take_orders(Float64MultiArray, f"references/{term}", partial(self._hold, term))
+            self._subscribe_to_requests(
+                Float64MultiArray, f"references/{term}", partial(self._hold, term)
+            )
         try:
             from trajectory_msgs.msg import JointTrajectory
         except ImportError:
             node.get_logger().warning("without trajectory_msgs, there is no topic `trajectory`")
         else:
-            self._take_orders(JointTrajectory, "trajectory", self._follow)
+            self._subscribe_to_requests(JointTrajectory, "trajectory", self._follow)
 
     def tune(self, settings: ControllerSettings, names: set[str]) -> None:
         self.controller.tune(settings)

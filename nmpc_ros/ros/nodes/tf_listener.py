@@ -1,4 +1,4 @@
-"""Fills tf2's buffer as its own listener does, but from the bytes, and without waking for /tf."""
+"""Fills tf2's buffer as its own listener does, but from raw messages that wake no node."""
 
 from __future__ import annotations
 
@@ -34,11 +34,23 @@ class TfListener:
             self.buffer.set_transform_static(transform, _AUTHORITY)
 
     def _on_tf(self, data: bytes) -> None:
-        reader, one = Reader(data), self._transform
-        stamp, at, turn = one.header.stamp, one.transform.translation, one.transform.rotation
+        reader, stamped = Reader(data), self._transform
+        stamp, position, rotation = (
+            stamped.header.stamp,
+            stamped.transform.translation,
+            stamped.transform.rotation,
+        )
         with suppress(InputError):  # whoever needs the frame reports that it is missing
             for _ in range(reader.count()):
                 stamp.sec, stamp.nanosec = reader.numbers("i")[0], reader.count()
-                one.header.frame_id, one.child_frame_id = reader.text(), reader.text()
-                at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w = reader.numbers("d", 7)
-                self.buffer.set_transform(one, _AUTHORITY)
+                stamped.header.frame_id, stamped.child_frame_id = reader.text(), reader.text()
+                (
+                    position.x,
+                    position.y,
+                    position.z,
+                    rotation.x,
+                    rotation.y,
+                    rotation.z,
+                    rotation.w,
+                ) = reader.numbers("d", 7)
+                self.buffer.set_transform(stamped, _AUTHORITY)

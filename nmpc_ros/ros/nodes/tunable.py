@@ -18,7 +18,7 @@ from nmpc_ros.core.errors import InputError, unknown
 from nmpc_ros.core.settings.declare import Declaration, Value, declarations, updated, values
 from nmpc_ros.ros.nodes.base import BaseNode
 
-# Makes rclpy show what was given at start, whatever its type.
+# Makes rclpy declare every parameter override, whatever its type.
 NODE_OPTIONS = {"automatically_declare_parameters_from_overrides": True}
 
 

@@ -128,7 +128,7 @@ def test_a_world_has_the_scenarios_obstacles(tmp_path):
     ("changes", "cause"),
     [
         ({"simulator.delay": 0.1}, "has no delay"),
-        ({"things": [1, 1, 1, 1, 0, 1, 0]}, "has no moving things"),
+        ({"things": [1, 1, 1, 1, 0, 1, 0]}, "has no moving obstacles"),
         ({"map": "office.yaml"}, "has no map: .* sim:=builtin"),
         ({"walkers": [1, 1, 2, 2, 1, 0.25]}, "has no walkers: .* sim:=builtin"),
         ({"laser.sweeps": True}, "has no laser.sweeps"),

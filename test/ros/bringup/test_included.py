@@ -38,7 +38,7 @@ def parent(bench, folder, actions, *words):
 
 
 def test_it_takes_what_is_passed_or_pushed_and_no_other_argument(bench, tmp_path):
-    (tmp_path / "theirs.yaml").write_text("/**: {ros__parameters: {margin: 0.7}}")
+    (tmp_path / "parent.yaml").write_text("/**: {ros__parameters: {margin: 0.7}}")
     (tmp_path / "fleet.yaml").write_text(
         f"/{bench.namespace}/left/**: {{ros__parameters: {{margin: 0.3}}}}"
     )
@@ -49,7 +49,7 @@ def test_it_takes_what_is_passed_or_pushed_and_no_other_argument(bench, tmp_path
         DeclareLaunchArgument("rviz", default_value="their own"),
         LogInfo(msg=["after: ", LaunchConfiguration("rviz"), ", ", LaunchConfiguration("sim")]),
     """
-    words = "params_file:=theirs.yaml", "namespace:=theirs", "sim:=webots"
+    words = "params_file:=parent.yaml", "namespace:=parent", "sim:=webots"
     with parent(bench, tmp_path, actions, *words) as process:
         bench.wait(lambda: "after: " in (tmp_path / "log").read_text() or process.poll())
         assert "after: their own, webots" in (tmp_path / "log").read_text()

@@ -131,7 +131,7 @@ def test_joint_states_in_any_order_among_others_and_incomplete(bench):
     ("robot", "command", "topic"),
     [("summit", [1.0, 0.1], "rear_left_wheel"), ("cart_pendulum", [30.0], "cart")],
 )
-def test_an_adapter_lets_go_of_an_old_command(bench, robot, command, topic):
+def test_an_adapter_drops_an_old_command(bench, robot, command, topic):
     bench.add(AdapterNode, robot=robot, command_timeout=0.2)
     outputs = bench.listen(Float64, f"actuators/{topic}")
     commands = bench.publisher(Float64MultiArray, "command")

@@ -10,11 +10,17 @@ from ros_support import launched
 from bond.msg import Status
 from nav2_msgs.srv import ClearEntireCostmap
 
-from nmpc_ros.ros.nodes.main import TOGETHER
+from nmpc_ros.ros.nodes.main import WITH_OBSTACLE_NODE
 
 
 def test_it_is_managed_drives_round_a_post_is_cancelled_and_clears(bench, tmp_path):
-    command = [sys.executable, "-m", "nmpc_ros.ros.nodes", "nav2.controller_server", TOGETHER]
+    command = [
+        sys.executable,
+        "-m",
+        "nmpc_ros.ros.nodes",
+        "nav2.controller_server",
+        WITH_OBSTACLE_NODE,
+    ]
     command += "--ros-args", "-r", f"__ns:=/{bench.namespace}", "-p", "use_sim_time:=true"
     nav2, beats = Client(bench, {"things": [2, 0, 0.2, 0.2, 0, 0, 0]}), bench.listen(Status, "bond")
     with launched(command, tmp_path, PYTHONPATH=":".join(sys.path)) as process:

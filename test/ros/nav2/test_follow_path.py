@@ -46,7 +46,7 @@ def test_the_kinks_of_a_grid_planners_path_do_not_slow_the_robot(bench):
     assert slowest[0] > 0.95 > slowest[1]
 
 
-def test_plan_and_goal_pose_are_no_orders(bench):
+def test_plan_and_goal_pose_are_ignored(bench):
     stack = Stack(bench)
     for kind, topic in ((Path, "plan"), (PoseStamped, "goal_pose")):
         assert bench.probe.create_publisher(kind, topic, 1).get_subscription_count() == 0
@@ -54,7 +54,7 @@ def test_plan_and_goal_pose_are_no_orders(bench):
     assert stack.stays_silent()
 
 
-def test_a_cancel_ends_once_the_robot_has_been_told_to_stand(bench):
+def test_a_cancel_ends_once_the_robot_has_been_sent_a_zero_command(bench):
     stack = Stack(bench)
     goal = stack.follow(line((0, 0), (8, 0)))
     bench.until(lambda: stack.base.speed > 0.9)

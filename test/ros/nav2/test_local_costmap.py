@@ -14,7 +14,7 @@ from nav_msgs.msg import OccupancyGrid
 
 from nmpc_ros.perception.occupancy import Occupancy
 from nmpc_ros.ros.nodes.base import LATCHED
-from nmpc_ros.ros.nodes.grids import grid_message
+from nmpc_ros.ros.nodes.messages import grid_message
 
 POSTS = [1.0, 0.6, 0.2, 0.2, 0, 0, 0, -2.0, -0.4, 0.2, 0.2, 0, 0, 0]
 
@@ -62,7 +62,7 @@ def test_given_obstacles_are_drawn_whole(bench):
     assert len(local) * 0.05**2 > math.pi * 0.8 * 0.2
 
 
-def test_a_mask_that_may_never_come_counts_once_it_does(bench):
+def test_an_optional_mask_counts_once_it_is_published(bench):
     Stack(bench, is_active=False, masks="mask")
     costmaps = bench.listen(Costmap, "local_costmap/costmap_raw", LATCHED)
     bench.until(lambda: costmaps and set(costmaps[-1].data) == {0})

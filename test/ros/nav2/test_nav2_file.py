@@ -11,7 +11,7 @@ from nmpc_ros.robots.body import Body
 from nmpc_ros.ros.nav2.costmap import outline_of
 from nmpc_ros.ros.nav2.nav2_file import Nav2File
 from nmpc_ros.ros.nav2.setup import set_up
-from nmpc_ros.ros.nav2.timeouts import write_patient_copy
+from nmpc_ros.ros.nav2.timeouts import write_with_longer_timeouts
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def test_the_tighter_of_the_controller_and_the_smoother_is_taken_and_logged(setu
     assert "  limits.reverse: 0.35 (controller_server.FollowPath.vx_min)" in made.log
 
 
-def test_ours_win_and_a_body_of_ours_replaces_all_of_theirs(setup):
+def test_our_sections_override_and_our_footprint_replaces_nav2s_whole(setup):
     made = setup(
         local_costmap={"footprint": "[[0.3, 0.2], [0.3, -0.2], [-0.3, -0.2], [-0.3, 0.2]]"},
         nmpc_controller={"radius": 0.4, "limits": {"speed": 1.0}},
@@ -53,7 +53,7 @@ def test_ours_win_and_a_body_of_ours_replaces_all_of_theirs(setup):
     }
     assert made.obstacles["scan_topics"] == "scan"
     assert "limits.speed" in made.log[-1]
-    assert "ours give" in made.log[-1]
+    assert "are overridden" in made.log[-1]
 
 
 def test_a_polygon_is_the_body_and_the_published_footprint(setup):
@@ -174,7 +174,7 @@ def test_further_goal_checkers_are_taken_and_another_rate_is_not(setup):
     made = setup(controller_server=server | {"controller_frequency": 50})
     wanted = {"goal_checkers": "general fine", "goal_checker_tolerances": (0.02, 0.25)}
     assert picked(made.controller, wanted) == wanted
-    assert "controller_frequency: we command once a step, at 20 Hz" in made.log[-1]
+    assert "controller_frequency: commands are sent once a step, at 20 Hz" in made.log[-1]
 
 
 @pytest.mark.parametrize(
@@ -186,7 +186,7 @@ def test_further_goal_checkers_are_taken_and_another_rate_is_not(setup):
         ),
         ({"local_costmap": {"footprint": "[[1, 2], [3]]"}}, "footprint"),
         ({"velocity_smoother": {"max_accel": [1.0]}}, "max_accel must hold 3 or 6"),
-        ({"nmpc_controller": {"robot": "quadrotor"}}, "on the ground"),
+        ({"nmpc_controller": {"robot": "quadrotor"}}, "needs a ground robot"),
         ({"nmpc_controller": {"marjin": 0.1}}, "'margin'"),
         ({"nmpc_controller": {"goal": [1.0, 0.0]}}, "follow_path"),
     ],
@@ -198,12 +198,12 @@ def test_a_wrong_value_is_named(setup, changes, words):
 
 def test_timeouts_are_raised_in_a_copy_and_never_lowered(tmp_path, monkeypatch):
     monkeypatch.setenv("ROS_DISTRO", "lyrical")
-    theirs = Nav2File(nav2_file(tmp_path, bt_navigator={"default_cancel_timeout": 5000}))
-    log = write_patient_copy(theirs, tmp_path / "copy.yaml")
+    original = Nav2File(nav2_file(tmp_path, bt_navigator={"default_cancel_timeout": 5000}))
+    log = write_with_longer_timeouts(original, tmp_path / "copy.yaml")
     copy = Nav2File(tmp_path / "copy.yaml")
     assert copy.node("bt_navigator").get("default_server_timeout") == 500
     assert copy.node("bt_navigator").get("default_cancel_timeout") == 5000
     assert copy.node("lifecycle_manager_navigation").get("service_timeout") > 100
     assert len(log) == 2
     assert "default_server_timeout from 20 to 500 ms" in log[0]
-    assert set_up(copy).controller == set_up(theirs).controller
+    assert set_up(copy).controller == set_up(original).controller

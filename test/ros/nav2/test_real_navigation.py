@@ -1,4 +1,4 @@
-"""Us under an installed Nav2, with its default trees and NavFn, in real time."""
+"""Our nodes under an installed Nav2, with its default trees and NavFn, in real time."""
 
 import math
 import os
@@ -27,7 +27,7 @@ from benchmarks.nav2.stack import OURS
 ROOMS = wall(0, 7, 7 + 4j, 4j, 0) + wall(3.5, 3.5 + 2.4j) + wall(3.5 + 3.6j, 3.5 + 4j)
 SHUT_DOOR = wall(3.5 + 2.4j, 3.5 + 3.6j)
 WEST, EAST = 1.5 + 1j, 5.5 + 1j
-# From Nav2's shipped file; a tolerance has a little added for the way to a halt.
+# From Nav2's shipped file; a tolerance has a little added for the stopping distance.
 TOP_SPEED, TOLERANCE = 0.5, 0.25 + 0.05
 AMPLE = Duration(sec=300)
 
@@ -142,7 +142,7 @@ def test_a_speed_limit_holds_until_it_is_lifted(rig):
     assert limited < 1.05 * 0.4 * TOP_SPEED < top_speed(rig)
 
 
-def test_a_blocked_way_starts_a_recovery_and_is_driven_once_it_is_open(rig):
+def test_a_blocked_path_starts_a_recovery_and_is_driven_once_it_is_open(rig):
     rig.begin(ROOMS + SHUT_DOOR, 2 + 3j, 0.0)
     logs = listen(rig, BehaviorTreeLog, "behavior_tree_log")
 

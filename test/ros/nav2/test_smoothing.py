@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nmpc_ros.navigation.global_path import GlobalPath
-from nmpc_ros.ros.nav2.smoothing import MOST_SHIFT, smoothed
+from nmpc_ros.ros.nav2.smoothing import MAX_SHIFT, smoothed
 
 
 def path(*pieces, yaws=math.nan):
@@ -26,7 +26,7 @@ def test_a_staircase_becomes_nearly_straight_between_the_same_ends():
 def test_a_corner_is_cut_by_no_more_than_the_bound(turn):
     given = path((0, 3), (turn, 3))
     shifts = np.hypot(*(smoothed(given, 0.6).points - given.points).T)
-    assert shifts.max() == pytest.approx(MOST_SHIFT)
+    assert shifts.max() == pytest.approx(MAX_SHIFT)
 
 
 @pytest.mark.parametrize(

@@ -56,12 +56,12 @@ def test_the_clock_starts_with_an_expected_node(bench):
     bench.wait(lambda: now() > 1)
 
 
-def test_a_node_that_never_answers_is_left_behind(bench, monkeypatch, capfd):
+def test_a_node_that_never_answers_is_skipped(bench, monkeypatch, capfd):
     bench.probe.create_subscription(Clock, STEP_TOPIC, lambda step: None, 1)
     now = start_clock(bench, pace=100)
     bench.pause(0.3)
     assert now() == 0
-    monkeypatch.setattr(clock, "PATIENCE", 0.0)
+    monkeypatch.setattr(clock, "ANSWER_TIMEOUT", 0.0)
     bench.wait(lambda: now() > 1)
     assert capfd.readouterr().err.count(f"goes on without /{bench.namespace}/probe") == 1
 

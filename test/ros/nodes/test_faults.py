@@ -100,7 +100,7 @@ def test_each_fault_in_odometry_or_scan_stops_the_robot_with_its_cause_until_it_
         bench.until(lambda: base.speed > 0.95)
 
 
-def test_a_bad_order_is_refused_and_the_old_one_goes_on_and_an_empty_path_stops_it(bench):
+def test_a_bad_goal_is_refused_and_the_old_one_goes_on_and_an_empty_path_stops_it(bench):
     base = cruising(bench)
     goals, plans = bench.publisher(PoseStamped, "goal_pose"), bench.publisher(Path, "plan")
     mixed = path_message([(0, 0, 0), (1, 0, 0)], "odom", 0)

@@ -166,7 +166,7 @@ def test_detections_become_obstacles_with_velocity_and_mode(bench):
     bench.until(lambda: not shown(Marker.CYLINDER))
 
 
-def test_a_detection_that_cannot_be_placed_stops_the_robot(bench):
+def test_a_detection_that_cannot_be_transformed_stops_the_robot(bench):
     _, commands = drive(bench, goal=[50, 0])
     detections = bench.publisher(MarkerArray, "detections")
     bench.until(lambda: speed(commands) > 1)

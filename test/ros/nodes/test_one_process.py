@@ -17,8 +17,7 @@ from nmpc_ros.perception.view import View
 from nmpc_ros.ros.nodes.base import LATCHED
 from nmpc_ros.ros.nodes.controller import ControllerNode
 from nmpc_ros.ros.nodes.markers import obstacle_markers, read_obstacles
-from nmpc_ros.ros.nodes.obstacle_thread import ObstacleThread
-from nmpc_ros.ros.nodes.obstacles import ObstacleNode
+from nmpc_ros.ros.nodes.obstacles import ObstacleNode, ObstacleThread
 
 POST = [1.5, 0.0, 0.3, 0.3, 0.0]
 
@@ -61,7 +60,7 @@ def test_it_drives_round_what_the_laser_shows_with_nobody_on_the_topics(bench):
     assert read_obstacles(shown[-1], "odom", with_outlines=True)
 
 
-def test_another_publisher_on_obstacles_is_heard(bench):
+def test_another_publisher_on_obstacles_is_received(bench):
     start(bench)
     base = Base(bench)
     bench.until(lambda: base.speed > 0.5)

@@ -59,7 +59,7 @@ def test_a_goal_in_the_robots_own_frame(bench):
     assert base.truth[1:4] == pytest.approx((1, 1.6, math.pi / 2), abs=0.1)
 
 
-def test_tf2_places_goals_and_lasers(bench):
+def test_tf2_transforms_goals_and_lasers(bench):
     tf2_ros = pytest.importorskip("tf2_ros", reason="needs tf2")
     start_nodes(bench)
     base, published = Base(bench, **POST), bench.listen(MarkerArray, "obstacles")

@@ -139,7 +139,7 @@ def test_a_cloud_is_driven_by_and_a_bad_one_is_named(bench):
     assert 0.53 < nearest(base, (2, 0)) < 0.9
 
 
-def test_tf2_places_a_cloud_from_a_cameras_optical_frame(bench):
+def test_tf2_transforms_a_cloud_from_a_cameras_optical_frame(bench):
     tf2_ros = pytest.importorskip("tf2_ros", reason="needs tf2")
     start(bench, cloud_topics="points")
     base, transform = Base(bench), TransformStamped(child_frame_id="optical")

@@ -50,7 +50,7 @@ class Arm:
 
     def __init__(self, bench, commands):
         self._bench, self._commands = bench, commands
-        self.state, self.is_heard = np.array([-0.8, 1.0, 0, 0]), True
+        self.state, self.is_publishing = np.array([-0.8, 1.0, 0, 0]), True
         repeat(bench, JointState, "joint_states", self._tick)
 
     @property
@@ -71,7 +71,7 @@ class Arm:
             torques = np.array(self._commands[-1].data)
             self.state = solve_ivp(self._slope, [0, 0.01], self.state, args=(torques,)).y[:, -1]
         stamp = header(self._bench.now, "")
-        return self.is_heard * [
+        return self.is_publishing * [
             JointState(header=stamp, name=["wheel", "elbow"], position=[math.nan, self.state[1]]),
             JointState(header=stamp, name=["shoulder", "lamp"], position=[self.state[0], 9.0]),
             JointState(header=stamp, name=["gripper"]),
@@ -94,13 +94,15 @@ def test_the_arm_reaches_its_points_and_is_held_when_its_joints_fall_silent(benc
     says(bench, "reached")
     assert abs(arm.tip - (0.7 - 0.2j)) < 0.01
 
-    assert bench.set("tip.reference", [0.4, 0.5]).successful  # what it was: the newest order wins
+    assert bench.set(
+        "tip.reference", [0.4, 0.5]
+    ).successful  # what it was: the newest reference wins
     bench.until(lambda: np.abs(arm.state[2:]).max() > 1)
-    arm.is_heard = False
+    arm.is_publishing = False
     says(bench, "stopped", "the last message on joint_states is")
     bench.spin(1.2)
     assert np.abs(arm.state[2:]).max() < 0.15
-    arm.is_heard = True
+    arm.is_publishing = True
     says(bench, "reached")
     assert abs(arm.tip - (0.4 + 0.5j)) < 0.01
 
@@ -157,7 +159,7 @@ def test_odom_and_joints_together_give_states_by_name(bench):
 
 
 @pytest.mark.parametrize("topics", ["joint_states", "odom joint_states"])
-def test_the_simulator_speaks_on_the_topics_that_are_named(bench, topics):
+def test_the_simulator_publishes_on_the_topics_that_are_named(bench, topics):
     state = [0, 2, 3, 0.5, 0.5, -0.5, 0.5, 0, 0, 0.4, 0.4, 0, 0.7, 0.1, 0.0]
     shared = {"state_topics": topics, "measured": "y z qw qx qy qz vx vy vz speed yaw_rate lift"}
     start(bench, named("carried"), **shared)
@@ -202,7 +204,7 @@ def test_a_joint_trajectory_is_followed_smoothly_and_a_bad_one_is_refused(bench)
 
 
 @pytest.mark.parametrize(("function", "duration", "status"), [("bare", 4, 0), ("slider", 0.5, 1)])
-def test_a_launch_ends_with_its_verdict(launch, tmp_path, function, duration, status):
+def test_a_launch_ends_with_its_result(launch, tmp_path, function, duration, status):
     changes = params_file(tmp_path, duration=duration, pace=100, delay=0.05)
     command = launch("robot", f"robot:={named(function)}", "sim:=builtin", changes)
     with launched(command, tmp_path) as process:

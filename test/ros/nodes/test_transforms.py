@@ -24,9 +24,8 @@ from nmpc_ros.io.messages.paths import read_path, transformed_path
 from nmpc_ros.io.messages.transform import Transform
 from nmpc_ros.perception.occupancy import OCCUPIED, Occupancy
 from nmpc_ros.ros.nodes.base import LATCHED
-from nmpc_ros.ros.nodes.grids import grid_message, read_grid
 from nmpc_ros.ros.nodes.markers import ellipse_of, read_obstacles
-from nmpc_ros.ros.nodes.messages import header
+from nmpc_ros.ros.nodes.messages import grid_message, header, read_grid
 from nmpc_ros.ros.nodes.obstacles import ObstacleNode
 
 OPTICAL = [0.2, 0.0, 0.5, -math.pi / 2, 0.0, -math.pi / 2]  # z ahead, x right and y down

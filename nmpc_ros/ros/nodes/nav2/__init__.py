@@ -1,4 +1,4 @@
-"""The nodes that stand in for Nav2's controller_server and its local costmap."""
+"""The nodes that replace Nav2's controller_server and its local costmap."""
 
 from importlib.util import find_spec
 

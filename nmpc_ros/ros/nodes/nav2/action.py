@@ -11,12 +11,12 @@ from rclpy.action import CancelResponse, GoalResponse
 
 from nmpc_ros.io.messages.cdr import Reader
 from nmpc_ros.ros.nav2 import distros
-from nmpc_ros.ros.nav2.goal_status import Code, Verdict
+from nmpc_ros.ros.nav2.goal_status import Code, GoalResult
 from nmpc_ros.ros.nodes.base import BaseNode
 from nmpc_ros.ros.nodes.rclpy_internals import GOAL_START, RawActionServer
 
-_PREEMPTED = Verdict(Code.NONE, "a new goal has taken its place")
-_KEPT = 10  # s for which a result can be fetched; Humble's default would keep 900 paths
+_PREEMPTED = GoalResult(Code.NONE, "preempted by a new goal")
+_RESULT_TIMEOUT = 10  # s for which a result can be fetched; Humble's default would keep 900 paths
 
 
 class FollowPathServer:
@@ -29,9 +29,9 @@ class FollowPathServer:
             FollowPath,
             "follow_path",
             goal_callback=lambda _: GoalResponse.ACCEPT if self.follow else GoalResponse.REJECT,
-            handle_accepted_callback=self._take,
+            handle_accepted_callback=self._on_accepted,
             cancel_callback=lambda _: CancelResponse.ACCEPT,
-            result_timeout=_KEPT,
+            result_timeout=_RESULT_TIMEOUT,
         )
 
     @property
@@ -47,7 +47,7 @@ class FollowPathServer:
         distros.fill_feedback(feedback, tracking, robot_pose)
         self._goal.publish_feedback(feedback)
 
-    def end(self, verdict: Verdict) -> None:
+    def end(self, ending: GoalResult) -> None:
         goal, self._goal = self._goal, None
         if goal is None:
             return
@@ -55,13 +55,13 @@ class FollowPathServer:
         if goal.is_cancel_requested:
             goal.canceled()
         else:
-            distros.fill_result(result, int(verdict.code), verdict.reason)
-            (goal.abort if verdict.reason else goal.succeed)()
-            if verdict.code:
-                self._node.get_logger().warning(f"follow_path has failed: {verdict.reason}")
+            distros.fill_result(result, int(ending.code), ending.reason)
+            (goal.abort if ending.reason else goal.succeed)()
+            if ending.code:
+                self._node.get_logger().warning(f"follow_path has failed: {ending.reason}")
         self._server.send_result(goal, result)
 
-    def _take(self, goal: Any) -> None:
+    def _on_accepted(self, goal: Any) -> None:
         self.end(_PREEMPTED)
         self._goal = goal
         goal.execute()

@@ -19,9 +19,8 @@ from nmpc_ros.perception.view import View
 from nmpc_ros.robots.odometry import Odometry
 from nmpc_ros.ros.nav2 import distros
 from nmpc_ros.ros.nav2.costmap import CostmapSettings, costmap_of
-from nmpc_ros.ros.nodes.base import LATCHED, UNHEARD_REPEAT
-from nmpc_ros.ros.nodes.grids import grid_message
-from nmpc_ros.ros.nodes.messages import header
+from nmpc_ros.ros.nodes.base import IDLE_REPUBLISH_PERIOD, LATCHED
+from nmpc_ros.ros.nodes.messages import grid_message, header
 from nmpc_ros.ros.nodes.obstacles import ObstacleNode
 
 _PERIOD = 0.19  # s
@@ -34,13 +33,13 @@ class LocalCostmap(ObstacleNode):
     def __init__(self, **options: Any) -> None:
         super().__init__(CostmapSettings(), **options)
         self._raw = self.create_publisher(Costmap, "local_costmap/costmap_raw", LATCHED)
-        self._shown = self.create_publisher(OccupancyGrid, "local_costmap/costmap", LATCHED)
+        self._occupancy = self.create_publisher(OccupancyGrid, "local_costmap/costmap", LATCHED)
         self._footprint = self.create_publisher(
             PolygonStamped, "local_costmap/published_footprint", 10
         )
         self._sent = -math.inf
         for topic in self.settings.mask_topics.split():
-            self.sources.heed_if_published(topic)
+            self.sources.add_optional_map(topic)
         self.create_service(srv.GetCostmap, "local_costmap/get_costmap", self._on_get)
         for kind, name, clear in (
             ("ClearEntireCostmap", "entirely", self._clear_entirely),
@@ -57,18 +56,20 @@ class LocalCostmap(ObstacleNode):
         age, robot = view.stamp - self._sent, self.frames.latest
         if 0 <= age < _PERIOD or not robot:
             return
-        publishers = self._footprint, self._raw, self._shown
-        if 0 <= age < UNHEARD_REPEAT and not any(p.get_subscription_count() for p in publishers):
+        publishers = self._footprint, self._raw, self._occupancy
+        if 0 <= age < IDLE_REPUBLISH_PERIOD and not any(
+            p.get_subscription_count() for p in publishers
+        ):
             return
         self._sent = view.stamp
         self._send_footprint(robot)
-        costmap = costmap_of(view, self._place, self.settings)
+        costmap = costmap_of(view, self._position, self.settings)
         self._raw.publish(self._raw_message(costmap, view.stamp))
-        if self._shown.get_subscription_count():
-            self._shown.publish(grid_message(costmap, self.settings.frame, view.stamp))
+        if self._occupancy.get_subscription_count():
+            self._occupancy.publish(grid_message(costmap, self.settings.frame, view.stamp))
 
     @property
-    def _place(self) -> tuple[float, float]:
+    def _position(self) -> tuple[float, float]:
         robot = self.frames.latest
         return (robot.x, robot.y) if robot else (0.0, 0.0)
 
@@ -82,42 +83,44 @@ class LocalCostmap(ObstacleNode):
 
     def _raw_message(self, costmap: Occupancy, now: float) -> Costmap:
         message, cells = Costmap(header=header(now, self.settings.frame)), costmap.cells
-        about = message.metadata
-        about.update_time = about.map_load_time = message.header.stamp
-        about.layer, about.resolution = "master", costmap.resolution
-        about.size_y, about.size_x = cells.shape
-        about.origin.position.x, about.origin.position.y = costmap.x, costmap.y
+        metadata = message.metadata
+        metadata.update_time = metadata.map_load_time = message.header.stamp
+        metadata.layer, metadata.resolution = "master", costmap.resolution
+        metadata.size_y, metadata.size_x = cells.shape
+        metadata.origin.position.x, metadata.origin.position.y = costmap.x, costmap.y
         costs = np.where(cells == UNSEEN, _NO_INFORMATION, (cells != FREE) * _LETHAL)
         message.data = array("B", costs.astype(np.uint8).tobytes())
         return message
 
     def _on_get(self, request: Any, response: Any) -> Any:
-        view = self._look()
-        response.map = self._raw_message(costmap_of(view, self._place, self.settings), view.stamp)
+        view = self._update_view()
+        response.map = self._raw_message(
+            costmap_of(view, self._position, self.settings), view.stamp
+        )
         return response
 
     def _on_clear(self, clear: Any, request: Any, response: Any) -> Any:
         try:
             clear(request)
         except InputError as error:
-            self.complain(error)
+            self.log_error(error)
         else:
             self._sent = -math.inf
             distros.fill_cleared(response)
         return response
 
     def _clear_entirely(self, request: Any) -> None:
-        self._world.clear(self._place, math.inf)
+        self._world.clear(self._position, math.inf)
 
     def _clear_around(self, request: Any) -> None:
-        self._world.clear(self._place, request.reset_distance / 2)
+        self._world.clear(self._position, request.reset_distance / 2)
 
     def _clear_except(self, request: Any) -> None:
-        self._world.clear(self._place, request.reset_distance / 2, is_outside=True)
+        self._world.clear(self._position, request.reset_distance / 2, is_outside=True)
 
     def _clear_around_pose(self, request: Any) -> None:
         name, at = request.pose.header.frame_id, request.pose.pose.position
-        frame = self.frames.locate("the pose to clear around", name, 0.0)
+        frame = self.frames.lookup("the pose to clear around", name, 0.0)
         x, y, _ = frame.points([at.x, at.y, at.z]).tolist()
         self._world.clear((x, y), request.reset_distance / 2)
 

@@ -15,13 +15,13 @@ from nmpc_ros.io.messages.cdr import Reader
 from nmpc_ros.io.messages.paths import read_path
 from nmpc_ros.navigation.global_path import GlobalPath
 from nmpc_ros.robots.odometry import Odometry
-from nmpc_ros.ros.nav2.goal_status import Code, Verdict, tracking_of, verdict_of
+from nmpc_ros.ros.nav2.goal_status import Code, GoalResult, result_of, tracking_of
 from nmpc_ros.ros.nav2.settings import ServerSettings
 from nmpc_ros.ros.nav2.smoothing import smoothed
 from nmpc_ros.ros.nodes.base import BaseNode
 from nmpc_ros.ros.nodes.messages import header, set_pose
 from nmpc_ros.ros.nodes.nav2.action import FollowPathServer
-from nmpc_ros.ros.nodes.obstacle_thread import ObstacleThread
+from nmpc_ros.ros.nodes.obstacles import ObstacleThread
 from nmpc_ros.ros.nodes.robot_loop import RobotLoop
 
 _FEEDBACK_PERIOD = 0.09  # s
@@ -40,10 +40,10 @@ class PathLoop(RobotLoop):
         self._server, self._settings = server, controller.settings
         self._goal_checker, self._speed_limit = "", (0.0, False)
         self._odometry: Odometry | None = None
-        self._is_driving = False  # from a goal's start until the robot has been told to stand
-        self._ending: Verdict | None = None  # the goal's, once it brakes for it
-        self._doubted_for, self._reported_at = 0.0, -math.inf
-        self._take_orders(SpeedLimit, "speed_limit", self._on_speed_limit)
+        self._is_driving = False  # from a goal's start until a zero command has been sent
+        self._ending: GoalResult | None = None  # sent once the robot has stopped
+        self._input_fault_duration, self._reported_at = 0.0, -math.inf
+        self._subscribe_to_requests(SpeedLimit, "speed_limit", self._on_speed_limit)
 
     def start(self) -> None:
         super().start()
@@ -57,12 +57,14 @@ class PathLoop(RobotLoop):
         if not self._is_driving:
             return
         if self._server.is_cancelled:
-            self._give_up(Verdict(Code.NONE))
+            self._end_goal(GoalResult(Code.NONE))
         super().cycle()
         controller, now = self.controller, self._last_cycle
-        self._doubted_for = self._doubted_for + self._period if controller.input_fault else 0.0
-        if self._ending is None and (verdict := verdict_of(controller, self._doubted_for)):
-            self._give_up(verdict)
+        self._input_fault_duration = (
+            self._input_fault_duration + self._period if controller.input_fault else 0.0
+        )
+        if self._ending is None and (result := result_of(controller, self._input_fault_duration)):
+            self._end_goal(result)
         if self._ending is None:
             self._report(now)
         elif not any(self._commands.last_twist):  # Nav2's behaviours may command from here on
@@ -75,55 +77,57 @@ class PathLoop(RobotLoop):
             super().stop()
             self._is_driving = False
             self._set_global_path(GlobalPath.of([]))
-            self._server.end(Verdict(Code.UNKNOWN, "the controller has been deactivated"))
+            self._server.end(GoalResult(Code.UNKNOWN, "the controller has been deactivated"))
 
-    def _listen_for_paths(self) -> None:
-        """`plan` and `goal_pose` are Nav2's own."""
+    def _subscribe_to_paths(self) -> None:
+        """Under Nav2, `plan` and `goal_pose` belong to other nodes."""
 
     def _observe(self, measurement: Odometry, body: str) -> None:
         self._odometry = measurement
         super()._observe(measurement, body)
 
     def _estimate(self, measurement: Any) -> None:
-        if self._is_driving:  # else others move the robot, by commands that we do not know
+        if self._is_driving:  # otherwise other nodes may command the robot
             super()._estimate(measurement)
 
     def _follow(self, goal: Reader) -> None:
         if not self._is_driving:
-            self._wake()
+            self._start_driving()
         self._ending, code = None, Code.INVALID_PATH
         try:
             frame, global_path = read_path(goal, "the path", ends_with_heading=True)
             if not len(global_path.points):
                 raise InputError("the path is empty")
-            code, _ = Code.INVALID_CONTROLLER, goal.text()  # we are whichever controller is named
+            code, _ = Code.INVALID_CONTROLLER, goal.text()  # any controller_id is accepted
             if (goal_checker := goal.text()) != self._goal_checker:
                 self._apply(goal_checker)
             code = Code.TF_ERROR
-            self._frames.require_agreement()
+            self._frames.check_tf_matches_odometry()
             assert isinstance(self._settings, ServerSettings)
             reach = self._settings.path_smoothing * self._settings.cruise_speed
-            self._go("the path", frame, smoothed(global_path, reach))
+            self._accept_path("the path", frame, smoothed(global_path, reach))
         except InputError as error:
-            self._give_up(Verdict(code, str(error)))
+            self._end_goal(GoalResult(code, str(error)))
 
-    def _wake(self) -> None:
+    def _start_driving(self) -> None:
         self.controller.restart()
-        self._is_driving, self._doubted_for, self._last_cycle = True, 0.0, math.nan
+        self._is_driving, self._input_fault_duration, self._last_cycle = True, 0.0, math.nan
         if self._odometry is not None:
             self._estimate(self._odometry)
-        self._pass_on_view()
+        self._update_view()
 
-    def _give_up(self, verdict: Verdict) -> None:
+    def _end_goal(self, result: GoalResult) -> None:
         if self._ending is None:
-            self._ending = verdict
-            if verdict.code != Code.NONE:
-                self.flight_recorder.note_fault(self._node.now(), "aborted", verdict.reason)
+            self._ending = result
+            if result.code != Code.NONE:
+                self.flight_recorder.note_fault(self._node.now(), "aborted", result.reason)
             self._set_global_path(GlobalPath.of([]))
 
     def _apply(self, goal_checker: str) -> None:
         assert isinstance(self._settings, ServerSettings)
-        self.controller.tune(self._settings.checked_by(goal_checker).slowed_to(*self._speed_limit))
+        self.controller.tune(
+            self._settings.with_goal_checker(goal_checker).with_speed_limit(*self._speed_limit)
+        )
         self._goal_checker = goal_checker
 
     def _on_speed_limit(self, message: SpeedLimit) -> None:

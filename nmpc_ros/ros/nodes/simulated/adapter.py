@@ -21,14 +21,16 @@ from nmpc_ros.ros.nodes.tunable import NODE_OPTIONS, TunableNode
 from nmpc_ros.tools.sim.physics.adapters import make_adapter
 from nmpc_ros.tools.sim.physics.command_hold import CommandHold
 
-_WATCH_PERIOD, _OLDEST = 0.02, 0.1  # s
+_WATCH_PERIOD, _MAX_AGE = 0.02, 0.1  # s
 
 
 @dataclass(frozen=True)
 class AdapterSettings:
-    robot: str = setting("summit", "", "One that has a URDF", live=False)
-    frame: str = setting("odom", "", "Of odometry", live=False)
-    command_timeout: float = setting(0.5, "s", "Then the robot's safe action", within=(0.01, 60))
+    robot: str = setting("summit", "", "A robot that has a URDF", live=False)
+    frame: str = setting("odom", "", "The frame of odometry", live=False)
+    command_timeout: float = setting(
+        0.5, "s", "Without a command for this long, the safe action is sent", within=(0.01, 60)
+    )
 
 
 class AdapterNode(TunableNode):
@@ -40,10 +42,10 @@ class AdapterNode(TunableNode):
         self._adapter, robot = make_adapter(self.settings.robot), find_robot(self.settings.robot)
         self._hold, self._sensor = CommandHold(robot), sensor_of(robot, self.settings.frame)
         self._odometry: Odometry | None = None
-        self._kind = _actuators() if "rotor" in self._adapter.drives.values() else Float64
-        self._outputs = [self.create_publisher(self._kind, t, 1) for t in self._adapter.topics]
+        self._msg_type = _actuators() if "rotor" in self._adapter.drives.values() else Float64
+        self._outputs = [self.create_publisher(self._msg_type, t, 1) for t in self._adapter.topics]
         self.create_subscription(Float64MultiArray, "command", self._on_command, 1)
-        self.create_subscription(self._sensor.kind, self._sensor.topic, self._on_sensor, NEWEST)
+        self.create_subscription(self._sensor.msg_type, self._sensor.topic, self._on_sensor, NEWEST)
         self.create_timer(_WATCH_PERIOD, self._watch)
         if starts_gazebo:
             GazeboStarter(self, self._outputs)
@@ -59,7 +61,7 @@ class AdapterNode(TunableNode):
         try:
             self._hold.take(self.now(), message.data, self.settings.command_timeout)
         except InputError as error:
-            self.complain(error)
+            self.log_error(error)
         self._send()
 
     def _on_sensor(self, message: Any) -> None:
@@ -74,13 +76,13 @@ class AdapterNode(TunableNode):
 
     def _send(self) -> None:
         now, odometry = self.now(), self._odometry
-        odometry = odometry if odometry and abs(now - odometry.stamp) < _OLDEST else None
+        odometry = odometry if odometry and abs(now - odometry.stamp) < _MAX_AGE else None
         values = self._adapter.outputs(self._hold.acting(now, odometry), odometry)
-        if self._kind is Float64:
+        if self._msg_type is Float64:
             for publisher, value in zip(self._outputs, values, strict=True):
                 publisher.publish(Float64(data=value))
         else:
-            self._outputs[0].publish(self._kind(velocity=values))
+            self._outputs[0].publish(self._msg_type(velocity=values))
 
 
 def _actuators() -> Any:

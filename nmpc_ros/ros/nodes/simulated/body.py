@@ -1,4 +1,4 @@
-"""The node `body`: the robot's URDF as markers where it is, so that RViz needs no transforms."""
+"""The node `body`: publishes the robot's URDF as markers, so that RViz needs no transforms."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from nmpc_ros.ros.nodes.sensors import sensor_of
 from nmpc_ros.tools.sim.physics.urdf import Urdf
 
 _PERIOD = 0.04  # s
-_KINDS = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "sphere": Marker.SPHERE}
+_MARKER_TYPES = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "sphere": Marker.SPHERE}
 
 
 class BodyNode(BaseNode):
@@ -24,21 +24,25 @@ class BodyNode(BaseNode):
         self._urdf, self._robot, self._frame = Urdf(name), find_robot(name), frame
         self._sensor, self._shown = sensor_of(self._robot, frame), -1.0
         self._publisher = self.create_publisher(MarkerArray, "body", 1)
-        self.create_subscription(self._sensor.kind, self._sensor.topic, self._on_sensor, NEWEST)
+        self.create_subscription(self._sensor.msg_type, self._sensor.topic, self._on_sensor, NEWEST)
 
     def _on_sensor(self, message: Any) -> None:
         now = self.now()
         with suppress(InputError):  # the controller reports it
-            if not 0 <= now - self._shown < _PERIOD and (at := self._sensor.read(message, now)):
+            if not 0 <= now - self._shown < _PERIOD and (
+                odometry := self._sensor.read(message, now)
+            ):
                 self._shown, markers = now, []
-                for number, shape in enumerate(self._urdf.shapes(at, self._robot.joints)):
+                for number, shape in enumerate(self._urdf.shapes(odometry, self._robot.joints)):
                     marker = Marker(
-                        header=header(0, self._frame), id=number, type=_KINDS[shape.kind]
+                        header=header(0, self._frame), id=number, type=_MARKER_TYPES[shape.kind]
                     )
-                    place, turn = marker.pose.position, marker.pose.orientation
+                    position, rotation = marker.pose.position, marker.pose.orientation
                     size, colour = marker.scale, marker.color
-                    place.x, place.y, place.z = shape.position.tolist()
-                    turn.x, turn.y, turn.z, turn.w = shape.rotation.as_quat().tolist()
+                    position.x, position.y, position.z = shape.position.tolist()
+                    rotation.x, rotation.y, rotation.z, rotation.w = (
+                        shape.rotation.as_quat().tolist()
+                    )
                     size.x, size.y, size.z = shape.size
                     colour.r, colour.g, colour.b, colour.a = shape.colour
                     markers.append(marker)

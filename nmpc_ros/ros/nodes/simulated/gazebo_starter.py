@@ -1,4 +1,4 @@
-"""Gazebo starts paused, and runs once everything that keeps the robot up is in place."""
+"""Unpauses Gazebo once the controller is active and its commands can reach the robot."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _RUN = [
     *("gz", "service", "-s", f"/world/{WORLD}/control", "--timeout", "3000"),
     *("--reqtype", "gz.msgs.WorldControl", "--reptype", "gz.msgs.Boolean", "--req", "pause: false"),
 ]
-_MOST_TRIES = 20
+_MAX_TRIES = 20
 
 
 class GazeboStarter:
@@ -31,17 +31,17 @@ class GazeboStarter:
     def _check(self) -> None:
         is_answered = self._answer is not None and self._answer.done()
         if is_answered and self._answer.result().current_state.id == State.PRIMARY_STATE_ACTIVE:
-            # The commands have their two listeners, this node and the recorder; so has the bridge.
+            # This node and the recorder must subscribe to `command`, and the bridge to our outputs.
             listeners = self._node.count_subscribers(self._node.resolve_topic_name("command"))
             if listeners >= 2 and all(output.get_subscription_count() for output in self._outputs):
                 self._run()
         elif self._client.service_is_ready():
-            if self._answer is not None and not is_answered:  # it is compiling, or did not hear
+            if self._answer is not None and not is_answered:  # it compiles, or the request was lost
                 self._client.remove_pending_request(self._answer)
             self._answer = self._client.call_async(GetState.Request())
 
     def _run(self) -> None:
-        """Without waiting for the call: the robot needs this node from the moment that it acts."""
+        """It does not block, since the robot needs this node as soon as Gazebo runs."""
         if self._call is None:
             self._call = subprocess.Popen(_RUN, stdout=subprocess.PIPE, text=True)
         elif self._call.poll() is not None:
@@ -49,6 +49,6 @@ class GazeboStarter:
             if "true" in reply:
                 self._timer.cancel()
                 self._node.get_logger().info("the controller is active: Gazebo runs")
-            elif self._tries == _MOST_TRIES:
-                self._node.complain(f"Gazebo does not answer: {reply}")
+            elif self._tries == _MAX_TRIES:
+                self._node.log_error(f"Gazebo does not answer: {reply}")
                 self._node.exit_status = 1

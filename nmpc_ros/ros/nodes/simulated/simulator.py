@@ -20,13 +20,13 @@ from nmpc_ros.control.scenario.simulator_settings import (
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.perception.ellipse import Ellipse
 from nmpc_ros.ros.nodes.base import STEADY
-from nmpc_ros.ros.nodes.kinds import sensors_of
 from nmpc_ros.ros.nodes.messages import header
-from nmpc_ros.ros.nodes.simulated.clock import WaitingClock
+from nmpc_ros.ros.nodes.sensors import sensors_of
+from nmpc_ros.ros.nodes.simulated.clock import LockstepClock
 from nmpc_ros.ros.nodes.tunable import NODE_OPTIONS, TunableNode
 from nmpc_ros.tools.sim.simulator import Simulation, Simulator, make_simulator
 
-_LEAST_CLOCK_RATE = 50.0  # Hz; the nodes' timers can be no finer than the clock
+_MIN_CLOCK_RATE = 50.0  # Hz; the nodes' timers can be no finer than the clock
 
 
 class SimulatorNode(TunableNode):
@@ -45,27 +45,27 @@ class SimulatorNode(TunableNode):
     ) -> None:
         """With `use_sim_time` it follows /clock, or with `owns_clock` is its source.
 
-        That clock starts once the `expected` nodes are there.
+        Its own clock starts once the `expected` nodes are running.
         """
         super().__init__("simulator", **NODE_OPTIONS, **options)
         self.declare_settings(simulator_defaults)
         self._is_waiting = wait_for_recorder
-        self._source: WaitingClock | None = None
+        self._source: LockstepClock | None = None
         self._simulator: Simulation[Any] = make_simulator(self.settings, self.now(), engine, fixed)
         _, sensors, self._true_sensor = sensors_of(self._simulator.system, self.settings.frame)
-        self._sensors = [(s, self.create_publisher(s.kind, s.topic, 10)) for s in sensors]
-        self._truth = self.create_publisher(self._true_sensor.kind, "ground_truth", 200)
-        # Before the clock's subscription, so that a command is taken before the word to go on.
+        self._sensors = [(s, self.create_publisher(s.msg_type, s.topic, 10)) for s in sensors]
+        self._truth = self.create_publisher(self._true_sensor.msg_type, "ground_truth", 200)
+        # Before the clock's subscription, so that a command is handled before the clock advances.
         self.create_subscription(Float64MultiArray, "command", self._on_command, 10)
         self._jobs = [(self.settings.rate, self._measure)]
         if self.settings.laser.beams:
             self._scans = self.create_publisher(LaserScan, "scan", 5)
             self._jobs.append((self.settings.laser.rate, self._scan))
         if owns_clock and self.uses_sim_time:
-            finest = max(_LEAST_CLOCK_RATE, *(rate for rate, _ in self._jobs))
+            finest = max(_MIN_CLOCK_RATE, *(rate for rate, _ in self._jobs))
             self._step = 1 / (self.settings.rate * math.ceil(finest / self.settings.rate))
             pace = self.settings.pace
-            self._source = WaitingClock(self, self._step, pace, self._do_what_is_due, expected)
+            self._source = LockstepClock(self, self._step, pace, self._do_what_is_due, expected)
         else:
             for rate, job in self._jobs:
                 self.create_timer(1 / rate, job, clock=None if self.uses_sim_time else STEADY)
@@ -80,7 +80,7 @@ class SimulatorNode(TunableNode):
         try:
             self._simulator.send(self.now(), message.data)
         except InputError as error:
-            self.complain(error)
+            self.log_error(error)
 
     def _do_what_is_due(self) -> None:
         middle = self.now() + self._step / 2  # so that rounding cannot move a job by a step
