@@ -25,9 +25,9 @@ setup(
         *([] if IS_WHEEL else [("bin", ["resource/nmpc"])]),
     ],
     install_requires=[
-        "casadi>=3.6.5",
+        "casadi>=3.6.5,<3.9",
         "matplotlib>=3.6",
-        "numba>=0.60",
+        "numba>=0.60,<0.69",
         "numpy>=1.24",
         "osqp>=1.0",
         "pillow>=8.0",

@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -44,6 +45,26 @@ def test_imports_point_down():
 def test_one_package_imports_ros():
     users = {package for _, package, m in imports() if m[0] in ROS or m[0].endswith("_msgs")}
     assert users == {"ros"}
+
+
+def files_with(pattern):
+    paths = (ROOT / "nmpc_ros").rglob("*.py")
+    return [path.name for path in paths if re.search(pattern, path.read_text(), re.MULTILINE)]
+
+
+def test_one_file_uses_the_private_parts_of_numba():
+    """The others may use what `numba` itself exports, and llvmlite's documented binding."""
+    submodules = r"(from|import) numba\.|from llvmlite(?! import binding\b)|import llvmlite"
+    modules = r"(from numba import .*\b|\bnumba\.)(core|cpython|np|extending|_\w*[a-z])\b"
+    attributes = r"\._library\b|get_call_template|pipeline_class|config\.CACHE_DIR"
+    assert files_with(f"{submodules}|{modules}|{attributes}") == ["numba_internals.py"]
+
+
+def test_one_file_uses_the_undocumented_parts_of_casadi():
+    """They are its internal class names, its nodes' inner data and its serialised form."""
+    calls = r"\.(class_name|find_functions|which_function|instruction_MX|instructions_sx)\("
+    others = r"\.info\(\)|\.serialize\(\{|\b_casadi\b|(from|import) casadi\."
+    assert files_with(f"{calls}|{others}") == ["casadi_internals.py"]
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -16,8 +16,8 @@ from nmpc_ros.core.kernels.emit import STRIP, Cell, Strips, emit
 from nmpc_ros.core.kernels.linker import link
 from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.table_rows import TableBuffers, read_row
-from nmpc_ros.core.ocp.calls import callees, with_stand_ins
-from nmpc_ros.core.ocp.lookup import lookup_of
+from nmpc_ros.core.ocp.casadi_internals import callees, with_stand_ins
+from nmpc_ros.core.ocp.lookup import lookup_named
 
 
 class Graph:
@@ -94,7 +94,7 @@ class Graph:
         return Routine(code, table.ctypes.data, (table, self._buffers))
 
     def _table(self, callee: ca.Function) -> TableBuffers:
-        lookup = lookup_of(callee)
+        lookup = lookup_named(callee.name())
         assert lookup is not None, "other calls have been inlined"
         starts = None if lookup.starts is None else self._buffer(lookup.starts)
         return TableBuffers(self._buffer(lookup.rows), starts, *lookup.rows.shape)

@@ -7,9 +7,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from llvmlite import binding as llvm
-from numba.core.compiler_lock import global_compiler_lock
 
 from nmpc_ros.core.kernels.cache import cache_entry, host_cpu
+from nmpc_ros.core.kernels.numba_internals import compiler_lock
 
 _addresses: dict[str, int] = {}
 
@@ -18,7 +18,7 @@ def link(name: str, key: str, make_ir: Callable[[str], str]) -> int:
     """The address of the function that `make_ir(symbol)` defines. Only a cache miss calls it."""
     symbol = f"{name}_{key}"
     if symbol not in _addresses:
-        with cache_entry(name, key) as folder, global_compiler_lock:
+        with cache_entry(name, key) as folder, compiler_lock:
             path = folder / "code.o"
             if not path.exists():
                 path.write_bytes(_machine_code(make_ir(symbol)))

@@ -12,34 +12,28 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
 
 from nmpc_ros.core.kernels.cache import cache_entry, fingerprint, has_entry
-from nmpc_ros.core.kernels.helpers import HelperCompiler, once_for_all_constants
 from nmpc_ros.core.kernels.linker import load
+from nmpc_ros.core.kernels.numba_internals import (
+    StructType,
+    compile_as_helper,
+    compile_parallel,
+    compile_to_object,
+    compiler_lock,
+)
 from nmpc_ros.core.kernels.routine import Routine
-from nmpc_ros.core.kernels.struct import Struct, StructType
+from nmpc_ros.core.kernels.struct import Struct
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Without numba's runtime a loop that would allocate does not compile. The fast-math flags leave
-# out those that assume finite numbers: infinite bounds and NaN checks must work. They do let
-# LLVM cancel the x - x in numba's `math.isfinite`, so kernels compare with infinity instead.
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz"},
-    "_nrt": False,
-}
 _PACKAGE_PARENT = Path(__file__).parents[3]
 _PACKAGE_IMPORT = re.compile(r"^from (nmpc_ros[\w.]*) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Mark a helper that only compiled code calls."""
-    wrap = numba.njit(
-        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=HelperCompiler, **_OPTIONS
-    )
-    return cast(Function, once_for_all_constants(wrap(function)))
+    return cast(Function, compile_as_helper(function))
 
 
 def bind(function: Callable[..., int], struct: Struct, *, threaded: bool = False) -> Routine:
@@ -60,36 +54,23 @@ def _entry(function: Callable[..., int]) -> tuple[str, str]:
 
 @cache
 def compile_loop(function: Callable[..., int], threaded: bool) -> Any:
-    """Something with an `address`, which holds for as long as it lives."""
-    # Numba notices neither a change in a callee's file nor a second process: the entry does both.
-    with cache_entry(*_entry(function)) as folder, global_compiler_lock:
+    """Returns an object that owns the machine code and has its `address`."""
+    # Numba's own cache notices neither a change in a callee's file nor a second process. Ours does.
+    with cache_entry(*_entry(function)) as folder, compiler_lock, _without_collecting():
         if threaded:
-            return _compile_for_threads(function, folder)
+            return compile_parallel(function, _signature(function), folder)
         # To load from its own cache numba would import all its compiler, and SciPy: 60 MB.
         code, symbol = folder / "code.o", folder / "symbol"
         if not code.exists():
-            compiled = _compile(function, _OPTIONS)
-            symbol.write_text(compiled.native_name)
-            code.write_bytes(compiled._library._get_compiled_object())
+            name, machine_code = compile_to_object(function, _signature(function))
+            symbol.write_text(name)
+            code.write_bytes(machine_code)
         return load(code.read_bytes(), symbol.read_text())
 
 
-def _compile_for_threads(function: Callable[..., int], folder: Path) -> Any:
-    """It needs numba's threads started, so it goes through numba's own cache."""
-    config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        return _compile(function, {"parallel": True, "cache": True})
-    finally:
-        config.CACHE_DIR = users_folder
-
-
-def _compile(function: Callable[..., int], options: dict[str, Any]) -> Any:
+def _signature(function: Callable[..., int]) -> Any:
     struct, *stages = inspect.signature(function).parameters
-    struct_type = StructType(get_type_hints(function)[struct])
-    signature = numba.int64(struct_type, *[numba.int64] * len(stages))
-    with _without_collecting():
-        return numba.cfunc(signature, **options)(function)
+    return numba.int64(StructType(get_type_hints(function)[struct]), *[numba.int64] * len(stages))
 
 
 @contextmanager

@@ -6,33 +6,32 @@ from typing import Any
 
 from nmpc_ros.core.arrays import Indices, Matrix
 from nmpc_ros.core.kernels.loops import kernel
-from nmpc_ros.core.kernels.simd import load, plus, store, zeros
+from nmpc_ros.core.kernels.numba_internals import simd_fma, simd_load, simd_store, simd_zeros
 
 
 def _dense_strip(width: int) -> Any:
     def add_strip(target: Matrix, left: Matrix, right: Matrix, j: int, first_row: int) -> None:
         (depth, across), rows, wide = right.shape, left.shape[1], target.shape[1]
-        like = zeros(width)
+        like = simd_zeros(width)
         for i in range(first_row, rows - 3, 4):
             at = i * wide + j
-            a, b = load(target, at, like), load(target, at + wide, like)
-            c, d = load(target, at + 2 * wide, like), load(target, at + 3 * wide, like)
+            a, b = simd_load(target, at, like), simd_load(target, at + wide, like)
+            c, d = simd_load(target, at + 2 * wide, like), simd_load(target, at + 3 * wide, like)
             for k in range(depth):
-                strip, factors = load(right, k * across + j, like), k * rows + i
-                a, b = plus(a, left.flat[factors], strip), plus(b, left.flat[factors + 1], strip)
-                c, d = (
-                    plus(c, left.flat[factors + 2], strip),
-                    plus(d, left.flat[factors + 3], strip),
-                )
-            store(target, at, a)
-            store(target, at + wide, b)
-            store(target, at + 2 * wide, c)
-            store(target, at + 3 * wide, d)
+                strip, factors = simd_load(right, k * across + j, like), k * rows + i
+                a = simd_fma(a, left.flat[factors], strip)
+                b = simd_fma(b, left.flat[factors + 1], strip)
+                c = simd_fma(c, left.flat[factors + 2], strip)
+                d = simd_fma(d, left.flat[factors + 3], strip)
+            simd_store(target, at, a)
+            simd_store(target, at + wide, b)
+            simd_store(target, at + 2 * wide, c)
+            simd_store(target, at + 3 * wide, d)
         for i in range(max(rows - (rows - first_row) % 4, first_row), rows):
-            a = load(target, i * wide + j, like)
+            a = simd_load(target, i * wide + j, like)
             for k in range(depth):
-                a = plus(a, left.flat[k * rows + i], load(right, k * across + j, like))
-            store(target, i * wide + j, a)
+                a = simd_fma(a, left.flat[k * rows + i], simd_load(right, k * across + j, like))
+            simd_store(target, i * wide + j, a)
 
     return kernel(add_strip)
 
@@ -43,11 +42,13 @@ def _sparse_strip(width: int) -> Any:
     ) -> None:
         inner, across = right.shape
         for i in range(left.shape[0]):
-            total = zeros(width)
+            total = simd_zeros(width)
             for entry in range(starts[i], starts[i + 1]):
                 k = columns.flat[entry]
-                total = plus(total, left.flat[i * inner + k], load(right, k * across + j, total))
-            store(target, i * across + j, total)
+                total = simd_fma(
+                    total, left.flat[i * inner + k], simd_load(right, k * across + j, total)
+                )
+            simd_store(target, i * across + j, total)
 
     return kernel(set_strip)
 

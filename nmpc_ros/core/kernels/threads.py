@@ -13,9 +13,9 @@ import numpy as np
 from nmpc_ros.core.arrays import IndexMatrix, Indices, Vector
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.kernels.affinity import c_library_routine, move_workers
-from nmpc_ros.core.kernels.clock import monotonic_seconds
 from nmpc_ros.core.kernels.loops import bind
-from nmpc_ros.core.kernels.routine import Routine, routine_at
+from nmpc_ros.core.kernels.numba_internals import monotonic_seconds, routine_at
+from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 
 # Waking a sleeping thread takes tens of microseconds, so shorter work is never worth timing.

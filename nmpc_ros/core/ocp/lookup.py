@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-import re
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 
 from nmpc_ros.core.arrays import Array
-
-_DERIVATIVE = re.compile(r"(?:(?:fwd|adj)\d+_)+(\w+)")
 
 
 @dataclass(frozen=True)
@@ -50,10 +47,5 @@ def look_up(rows: Array, starts: Array | None = None) -> ca.Function:
     return _lookups[name].function
 
 
-def lookup_of(function: ca.Function) -> Lookup | None:
-    return _lookups.get(function.name())
-
-
-def is_lookup_derivative(function: ca.Function) -> bool:
-    match = _DERIVATIVE.fullmatch(function.name())
-    return match is not None and match[1] in _lookups
+def lookup_named(name: str) -> Lookup | None:
+    return _lookups.get(name)

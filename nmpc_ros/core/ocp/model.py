@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.ocp.algebraic import algebraic_root, require_index_one
-from nmpc_ros.core.ocp.calls import inline_calls
+from nmpc_ros.core.ocp.casadi_internals import inline_calls
 from nmpc_ros.core.ocp.changes import Watched
 
 Expression: TypeAlias = ca.SX | Sequence[ca.SX | float]

@@ -14,9 +14,9 @@ import numpy as np
 
 from nmpc_ros.core.arrays import Matrix, Vector
 from nmpc_ros.core.integrators.secant import Secant
-from nmpc_ros.core.kernels.clock import monotonic_seconds
 from nmpc_ros.core.kernels.dense import add_scaled, all_finite, copy, fill
 from nmpc_ros.core.kernels.loops import bind, kernel
+from nmpc_ros.core.kernels.numba_internals import monotonic_seconds
 from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.degree import is_quadratic

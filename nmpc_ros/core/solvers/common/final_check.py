@@ -8,9 +8,9 @@ from enum import IntEnum
 import numpy as np
 
 from nmpc_ros.core.arrays import Matrix
-from nmpc_ros.core.kernels.clock import monotonic_seconds
 from nmpc_ros.core.kernels.dense import copy, fill
 from nmpc_ros.core.kernels.loops import bind, kernel
+from nmpc_ros.core.kernels.numba_internals import monotonic_seconds
 from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status

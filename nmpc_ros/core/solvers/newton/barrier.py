@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 
-from nmpc_ros.core.kernels.clock import monotonic_seconds
 from nmpc_ros.core.kernels.dense import (
     all_finite,
     copy,
@@ -16,6 +15,7 @@ from nmpc_ros.core.kernels.dense import (
     largest,
 )
 from nmpc_ros.core.kernels.loops import kernel
+from nmpc_ros.core.kernels.numba_internals import monotonic_seconds
 from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status

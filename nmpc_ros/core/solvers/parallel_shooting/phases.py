@@ -10,9 +10,9 @@ from __future__ import annotations
 import math
 
 from nmpc_ros.core.arrays import Tensor, Vector
-from nmpc_ros.core.kernels.clock import monotonic_seconds
 from nmpc_ros.core.kernels.dense import add_scaled, all_finite, copy, dot, fill, largest
 from nmpc_ros.core.kernels.loops import kernel
+from nmpc_ros.core.kernels.numba_internals import monotonic_seconds
 from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status

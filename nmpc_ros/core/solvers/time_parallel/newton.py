@@ -9,7 +9,6 @@ from __future__ import annotations
 from abc import abstractmethod
 from dataclasses import dataclass
 
-from nmpc_ros.core.kernels.clock import monotonic_seconds
 from nmpc_ros.core.kernels.dense import (
     add_scaled,
     add_transposed_matvec,
@@ -19,6 +18,7 @@ from nmpc_ros.core.kernels.dense import (
     fill,
 )
 from nmpc_ros.core.kernels.loops import bind, kernel
+from nmpc_ros.core.kernels.numba_internals import monotonic_seconds
 from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status

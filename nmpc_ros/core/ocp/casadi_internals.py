@@ -1,4 +1,8 @@
-"""Function calls inside SX expressions, rewritten as arithmetic and look-ups.
+"""Everything that relies on undocumented parts of CasADi.
+
+It all serves one job: rewriting the function calls inside SX expressions as arithmetic and table
+look-ups, which can be compiled. That needs the names of CasADi's internal classes, and the numbers
+of an interpolant, which CasADi shows only in its serialised form.
 
 An interpolant becomes a polynomial before anything differentiates it, because CasADi's own second
 derivative of a linear table leaves out the mixed terms.
@@ -6,15 +10,25 @@ derivative of a linear table leaves out the mixed terms.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 
 import casadi as ca
+import numpy as np
 
+from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.core.ocp.interpolant import b_spline, linear_spline
-from nmpc_ros.core.ocp.lookup import is_lookup_derivative, lookup_of
+from nmpc_ros.core.ocp.lookup import lookup_named
+from nmpc_ros.core.ocp.spline import Spline
+from nmpc_ros.core.versions import require_tested_version
+
+require_tested_version(ca)
 
 _SX_HAS_CALLS = hasattr(ca.SX, "is_call")  # since CasADi 3.7
+# CasADi names the derivatives of a function f like fwd1_f and adj2_fwd1_f.
+_DERIVATIVE = re.compile(r"(?:(?:fwd|adj)\d+_)+(\w+)")
+_PARAMETRIC = "its grid and values must be given as numbers when it is made"
+_BATCHED = "it must take one point at a time"
 
 _Call = Callable[[ca.Function, ca.SX], ca.SX]
 
@@ -39,7 +53,7 @@ def with_stand_ins(expression: ca.SX) -> ca.SX:
     """Likewise, but only to be compiled. CasADi would serialise a table for each call of it."""
 
     def call(function: ca.Function, arguments: ca.SX) -> ca.SX:
-        lookup = lookup_of(function)
+        lookup = lookup_named(function.name())
         return lookup.stand_in(arguments) if lookup else _call(function, arguments)
 
     return _rewrite(expression, call)
@@ -78,9 +92,10 @@ def _replay(function: ca.Function, arguments: ca.SX, call: _Call) -> ca.SX:
 
 
 def _call(function: ca.Function, arguments: ca.SX) -> ca.SX:
-    if lookup_of(function):
+    if lookup_named(function.name()):
         return function(arguments)
-    if is_lookup_derivative(function):
+    derivative = _DERIVATIVE.fullmatch(function.name())
+    if derivative and lookup_named(derivative[1]):
         return ca.SX.zeros(function.nnz_out())
     try:
         return _inline(function, arguments)
@@ -101,10 +116,10 @@ def _inline(function: ca.Function, arguments: ca.SX) -> ca.SX:
     if kind == "BSplineInterpolant":
         return _inline_graph(function.find_functions(0)[0], arguments)
     if kind == "LinearInterpolant":
-        return linear_spline(function)(arguments)
+        return _linear_spline(function)(arguments)
     if kind == "LinearInterpolantJac":
         point = ca.SX.sym("point", function.nnz_in(0))
-        jacobian = inline_calls(ca.jacobian(linear_spline(function)(point), point))
+        jacobian = inline_calls(ca.jacobian(_linear_spline(function)(point), point))
         return ca.substitute(ca.vec(jacobian), point, arguments)
     raise ValueError(f"it is a {kind}, and only expressions and interpolants can be")
 
@@ -112,7 +127,7 @@ def _inline(function: ca.Function, arguments: ca.SX) -> ca.SX:
 def _inline_graph(function: ca.Function, arguments: ca.SX) -> ca.SX:
     """CasADi expands all of an MX function but its splines, so symbols stand in for those."""
     nodes = list(_instructions(function, ca.OP_BSPLINE))
-    splines = [b_spline(node) for node in nodes]
+    splines = [_b_spline(node) for node in nodes]
     pieces = sorted(
         _instructions(function, ca.OP_OUTPUT), key=lambda o: (o.info()["ind"], o.info()["offset"])
     )
@@ -142,3 +157,54 @@ def _split(function: ca.Function, arguments: ca.SX) -> Iterator[ca.SX]:
         last = first + function.nnz_in(i)
         yield ca.SX(function.sparsity_in(i), arguments[first:last, 0])
         first = last
+
+
+def _linear_spline(function: ca.Function) -> Spline:
+    """Of a linear interpolant, or of its Jacobian. Raises ValueError with the obstacle."""
+    fields = _Fields(function)
+    grid, values = (fields.vector(f"Interpolant::{name}") for name in ("grid", "values"))
+    if not (grid.size and values.size):
+        raise ValueError(_PARAMETRIC)
+    axes = np.split(grid, fields.vector("Interpolant::offset")[1:-1])
+    if function.nnz_in(0) != len(axes):
+        raise ValueError(_BATCHED)
+    rows = values.reshape(np.prod([len(axis) for axis in axes]), -1)
+    return Spline([np.pad(axis, 1, "edge") for axis in axes], [1] * len(axes), rows, True)
+
+
+def _b_spline(node: ca.MX) -> Spline:
+    """Of an OP_BSPLINE node. Raises ValueError with the obstacle."""
+    if node.n_dep() > 1:
+        raise ValueError(_PARAMETRIC)
+    # A new node, since the old one also holds the splines of its argument and its derivatives.
+    point = ca.MX.sym("point", node.dep(0).sparsity())
+    alone = ca.graph_substitute(node, [node.dep(0)], [point])
+    fields = _Fields(ca.Function("spline", [point], [alone]))
+    knots, offsets, degrees = (
+        fields.vector(f"BSplineCommon::{name}") for name in ("knots", "offset", "degree")
+    )
+    axes = np.split(knots, offsets[1:-1])
+    if point.nnz() != len(axes):
+        raise ValueError(_BATCHED)
+    for axis, degree in zip(axes, degrees, strict=True):
+        if axis[0] != axis[degree] or axis[-1] != axis[-1 - degree]:
+            raise ValueError("its first and last knots must be repeated degree + 1 times")
+    rows = fields.vector("BSpline::coeffs").reshape(-1, node.numel())
+    return Spline(axes, degrees.tolist(), rows, False)
+
+
+class _Fields:
+    """With `debug`, each field follows its name. A byte is two letters from a to p."""
+
+    def __init__(self, function: ca.Function) -> None:
+        letters = np.frombuffer(function.serialize({"debug": True}).encode(), np.uint8) - ord("a")
+        self._bytes = (letters[::2] + 16 * letters[1::2]).astype(np.uint8).tobytes()
+
+    def vector(self, name: str) -> Array:
+        """It is stored as VJ and its length, and then a type letter before each entry."""
+        _, found, rest = self._bytes.partition(f"{name}VJ".encode())
+        if not found:
+            raise ValueError(f"CasADi {ca.__version__} stores it in an unknown form")
+        entry = np.dtype([("letter", "S1"), ("number", "f8" if rest[8:9] == b"d" else "i8")])
+        count = int(np.frombuffer(rest, np.int64, 1)[0])
+        return np.array(np.frombuffer(rest, entry, count, 8)["number"])
