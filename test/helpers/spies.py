@@ -36,7 +36,7 @@ def record_shared_work(monkeypatch):
         loop = struct.work if threaded else None
         while isinstance(loop, Routine) and isinstance(loop.owner, tuple):
             loop = loop.owner[0]
-        if id(loop) in names:  # the roll call of the threads is no loop
+        if id(loop) in names:  # the call that finds the threads' ids is no loop
             struct.work = watched(struct.work, lambda *run: runs[names[id(loop)]].add(run))
         return bind(function, struct, threaded=threaded)
 

@@ -63,12 +63,8 @@ class Lifted(Struct):
 def empty_lifted(intervals: Intervals) -> Lifted:
     problem, z = intervals.problem, intervals.variables
     slopes, residual, _ = collocation_equations(problem)
-    count, nk, nz, substeps = (
-        len(intervals.end),
-        slopes.numel(),
-        z.numel(),
-        problem.integrator.substeps,
-    )
+    count, nk, nz = len(intervals.end), slopes.numel(), z.numel()
+    substeps = problem.integrator.substeps
     shapes = {"K": (nk,), "G": (nk,), "C": (nk, nk), "D": (nk, nz), "started": (1,)}
     shapes |= {"last_z": (nz,), "next_K": (nk,), "E": (nk, nz)}
     shapes |= {"factors": (nk, nk), "column": (nk, 1)}

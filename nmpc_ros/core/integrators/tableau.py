@@ -15,10 +15,6 @@ class Tableau(NamedTuple):
     a: Array
     b: Array
 
-    @property
-    def explicit(self) -> bool:
-        return not np.triu(self.a).any()
-
 
 def tableau_of(integrator: Integrator) -> Tableau:
     if integrator.method == "euler":

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import casadi as ca
 
 from nmpc_ros.core.kernels.arithmetic import Arithmetic
-from nmpc_ros.core.kernels.table_rows import TableBuffers, read_row
 
 STRIP = 8  # columns, which fill a line of the processor's cache
 
@@ -26,6 +25,15 @@ class Strips(NamedTuple):
 
     buffer: int
     parts: int
+
+
+class TableBuffers(NamedTuple):
+    """Where a routine finds a `Lookup`."""
+
+    rows: int
+    starts: int | None
+    height: int
+    width: int
 
 
 def emit(
@@ -119,7 +127,7 @@ class _Block(Arithmetic):
                 self._store(cell, values[sources[0]])
             elif operation == ca.OP_CALL:
                 used = [column for column, target in enumerate(targets) if target >= 0]
-                row = read_row(self, tables[index], values[sources[0]], used)
+                row = _read_row(self, tables[index], values[sources[0]], used)
                 values.update(zip([targets[column] for column in used], row, strict=True))
             else:
                 values[targets[0]] = self.compute(operation, *[values[i] for i in sources])
@@ -171,3 +179,43 @@ class _StripBlock(_Block):
     def _whole(self, cell: Cell) -> str:
         pointer = self.add(f"bitcast double* {self._pointer(cell, 0)} to {self.real}*")
         return f"{self.real}* {pointer}, align 8"
+
+
+def _read_row(block: Arithmetic, table: TableBuffers, x: str, columns: Sequence[int]) -> list[str]:
+    """Look up some columns of the row for `x`. Even a NaN picks a row inside the table.
+
+    The table is data, so the code does not grow with it.
+    """
+    find = _truncate if table.starts is None else _bisect
+    firsts = [
+        block.add(f"mul i64 {find(block, table, block.lane(x, lane))}, {table.width}")
+        for lane in range(block.lanes)
+    ]
+    return [
+        block.join(
+            [_table_entry(block, table.rows, block.add(f"add i64 {i}, {column}")) for i in firsts]
+        )
+        for column in columns
+    ]
+
+
+def _truncate(block: Arithmetic, table: TableBuffers, x: str) -> str:
+    for comparison, limit in (("ogt", 0), ("olt", table.height - 1)):
+        is_within = block.add(f"fcmp {comparison} double {x}, {limit}.0")
+        x = block.add(f"select i1 {is_within}, double {x}, double {limit}.0")
+    return block.add(f"fptosi double {x} to i64")
+
+
+def _bisect(block: Arithmetic, table: TableBuffers, x: str) -> str:
+    row, candidates = "0", table.height
+    while candidates > 1:
+        middle = block.add(f"add i64 {row}, {candidates // 2}")
+        is_past = block.add(f"fcmp oge double {x}, {_table_entry(block, table.starts, middle)}")
+        row = block.add(f"select i1 {is_past}, i64 {middle}, i64 {row}")
+        candidates -= candidates // 2
+    return row
+
+
+def _table_entry(block: Arithmetic, buffer: int | None, index: str) -> str:
+    pointer = block.add(f"getelementptr double, double* %buffer{buffer}, i64 {index}")
+    return block.add(f"load double, double* {pointer}")

@@ -12,10 +12,9 @@ import numpy as np
 from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.kernels.arithmetic import Arithmetic
 from nmpc_ros.core.kernels.cache import fingerprint
-from nmpc_ros.core.kernels.emit import STRIP, Cell, Strips, emit
+from nmpc_ros.core.kernels.emit import STRIP, Cell, Strips, TableBuffers, emit
 from nmpc_ros.core.kernels.linker import link
 from nmpc_ros.core.kernels.routine import Routine
-from nmpc_ros.core.kernels.table_rows import TableBuffers, read_row
 from nmpc_ros.core.ocp.casadi_internals import callees, with_stand_ins
 from nmpc_ros.core.ocp.lookup import lookup_named
 
@@ -155,6 +154,5 @@ def _stage_shape(array: Array) -> tuple[int, int]:
 @cache
 def _compiler_source() -> str:
     return "".join(
-        inspect.getsource(inspect.getmodule(part) or part)
-        for part in (Arithmetic, read_row, emit, link)
+        inspect.getsource(inspect.getmodule(part) or part) for part in (Arithmetic, emit, link)
     )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,16 +14,16 @@ import numpy as np
 
 from nmpc_ros.core.arrays import IndexMatrix, Indices, Vector
 from nmpc_ros.core.errors import InputError
-from nmpc_ros.core.kernels.affinity import c_library_routine, move_workers
 from nmpc_ros.core.kernels.loops import bind
 from nmpc_ros.core.kernels.numba_internals import monotonic_seconds, routine_at
-from nmpc_ros.core.kernels.routine import Routine
+from nmpc_ros.core.kernels.routine import Routine, python_routine
 from nmpc_ros.core.kernels.struct import Struct
 
 # Waking a sleeping thread takes tens of microseconds, so shorter work is never worth timing.
 _SHORTEST_TO_SHARE = 150e-6
 _TRIALS = 15
 _PAUSE = 300  # calls on one thread, after threads have been the slower way
+_ALLOWED_CORES = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
 _clocks: list[Vector] = []
 _callers_core = np.full(1, -1)  # when the workers were last moved
 
@@ -88,23 +90,43 @@ def on_threads(work: Routine, threads: int) -> Routine:
     # OpenMP spins by default, which costs milliseconds when another process holds a core.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     numba.set_num_threads(threads)
-    ids, is_optional = np.zeros(threads, np.int64), isinstance(threads, OptionalThreads)
-    identify = bind(_share, _Team(work=c_library_routine("gettid"), statuses=ids), threaded=True)
-
-    def roll_call() -> list[int]:
-        identify.run(0, threads)
-        return [number & 0xFFFFFFFF for number in ids.tolist()]
-
+    statuses, is_optional = np.zeros(threads, np.int64), isinstance(threads, OptionalThreads)
     choice = _Dispatch(
         alone=work,
-        shared=bind(_share, _Team(work=work, statuses=np.zeros_like(ids)), threaded=True),
-        current_core=c_library_routine("sched_getcpu"),
-        move_workers=move_workers(roll_call),
+        shared=bind(_share, _Team(work=work, statuses=statuses), threaded=True),
+        current_core=_c_library_routine("sched_getcpu"),
+        move_workers=_worker_mover(threads),
         callers_core=_callers_core,
         is_optional=is_optional,
         pause=2 * is_optional,
     )
     return bind(_dispatch, choice)
+
+
+def _c_library_routine(name: str) -> Routine:
+    """A libc function that takes nothing and returns an int. `getpid` replaces a missing one."""
+    library = ctypes.CDLL(None)
+    function = getattr(library, name, library.getpid)
+    return Routine(ctypes.cast(function, ctypes.c_void_p).value or 0, 0, library)
+
+
+def _worker_mover(threads: int) -> Routine:
+    """A routine that keeps the worker threads off the caller's core.
+
+    Linux tends to wake a thread on the core that woke it, where it waits for the caller to finish.
+    """
+    ids, current_core = np.zeros(threads, np.int64), _c_library_routine("sched_getcpu")
+    find_ids = bind(_share, _Team(work=_c_library_routine("gettid"), statuses=ids), threaded=True)
+
+    def move() -> int:
+        if others := _ALLOWED_CORES - {current_core.run() & 0xFFFF}:
+            find_ids.run(0, threads)
+            team = {number & 0xFFFFFFFF for number in ids.tolist()}
+            for thread in team - {threading.get_native_id(), os.getpid()}:
+                os.sched_setaffinity(thread, others)
+        return 0
+
+    return python_routine(move, 0)
 
 
 class _List(Struct):

@@ -13,10 +13,11 @@ import casadi as ca
 import numpy as np
 
 from nmpc_ros.core.arrays import Array
-from nmpc_ros.core.ocp.lifted_algebraic import LiftedAlgebraic
 from nmpc_ros.core.ocp.model import Model
 from nmpc_ros.core.ocp.problem import Problem
 from nmpc_ros.core.ocp.terms import Parameter, Term
+
+_NEWTON_ITERATIONS = 30
 
 T = TypeVar("T", bound=Term)
 
@@ -32,7 +33,7 @@ class StandardForm:
         self.free = _places(ca.vertcat(stated.free_states, constants), states)
         self.duration: int | None = None  # its place among the states
         self._span: Parameter | None = None
-        self._algebraic: LiftedAlgebraic | None = None
+        self._algebraic: _LiftedAlgebraic | None = None
         if stated.constants or stated.terms_use_algebraic:
             self._restate(states)
 
@@ -91,7 +92,35 @@ class StandardForm:
             self._span = problem.add_parameter(span, 1.0)
             self.refresh()
         if stated.terms_use_algebraic:
-            self._algebraic = LiftedAlgebraic(problem, copies)
+            self._algebraic = _LiftedAlgebraic(problem, copies)
+
+
+class _LiftedAlgebraic:
+    """Ties the `copies`, which are the last inputs of `problem`, to the model's equations."""
+
+    def __init__(self, problem: Problem, copies: ca.SX) -> None:
+        self._problem, model = problem, problem.model
+        equations = ca.substitute(model.equations, model.algebraic, copies)
+        problem.add_constraint(equations, 0.0, 0.0)
+        parameters = [parameter.expression for parameter in problem.parameters]
+        point = ca.vertcat(model.states, model.inputs, problem.step_symbol, *parameters)
+        newton_step = ca.solve(ca.jacobian(equations, copies), equations)
+        self._newton_steps = ca.Function("newton_step", [point], [newton_step]).map(problem.horizon)
+
+    def settle(self, plan: Array) -> None:
+        """Solve for the copies in rows of states and inputs. Where that fails, keep the guess."""
+        problem, guess = self._problem, self._problem.model.algebraic_guess
+        data = np.column_stack([problem.steps, *[p.value for p in problem.parameters]])[:-1]
+        copies = plan[:, -len(guess) :]
+        copies[:] = guess
+        for _ in range(_NEWTON_ITERATIONS):
+            steps = self._newton_steps(np.hstack([plan, data]).T).full().T
+            with np.errstate(invalid="ignore", over="ignore"):
+                copies -= steps
+            is_root = (np.abs(steps) < 1e-10 * (1 + np.abs(copies))).all(axis=1)
+            if is_root.all():
+                return
+        copies[~is_root] = guess
 
 
 def _places(symbols: ca.SX, among: ca.SX) -> np.ndarray:

@@ -30,6 +30,7 @@ from nmpc_ros.core.solvers.common.run import Run
 from nmpc_ros.core.solvers.common.solver import Solver
 from nmpc_ros.core.solvers.common.stage_terms import stage_variables
 from nmpc_ros.core.solvers.sqp.iteration import safeguarded_steps
+from nmpc_ros.core.solvers.sqp.restarts import forget_multipliers
 
 _SURPRISING = 0.02  # units of the state that the cost minds most
 _CAUTION_STEP, _MOST_CAUTION = 5.0, 100.0
@@ -107,10 +108,8 @@ class Rti(Solver):
     @_adaptation.setter
     def _adaptation(self, values: tuple[float, ...]) -> None:
         if values:
-            self._rti.caution, self._rti.convexity, self._rti.has_stepped = (
-                *values[:2],
-                int(values[2]),
-            )
+            self._rti.caution, self._rti.convexity = values[:2]
+            self._rti.has_stepped = int(values[2])
 
     @cached_property
     def _solve(self) -> Routine:  # type: ignore[override]
@@ -259,7 +258,5 @@ def _fall_back_on_guess(rti: _Rti) -> None:
     copy(rti.guess[:nx], nlp.x0)
     for k in range(nlp.z.shape[0]):
         copy(nlp.z[k][: nx if k == nlp.end.shape[0] else nlp.z.shape[1]], rti.guess)
-    fill(nlp.qp.y, 0.0)
-    fill(nlp.qp.costates, 0.0)
-    fill(nlp.slopes, 0.0)
+    forget_multipliers(nlp)
     rti.caution, rti.convexity, rti.has_stepped = 1.0, 0.0, False

@@ -90,10 +90,8 @@ def _full_step_is_optimal(slacks: Slacks, tolerance: float) -> bool:
     """z⁺ is stationary and obeys the dynamics, so signs, limits and products are all to check."""
     qp = slacks.kkt.qp
     for i in range(slacks.count):
-        lam, e = (
-            slacks.now[i, LAMBDA] + slacks.step[i, LAMBDA],
-            slacks.now[i, E] + slacks.step[i, E],
-        )
+        lam = slacks.now[i, LAMBDA] + slacks.step[i, LAMBDA]
+        e = slacks.now[i, E] + slacks.step[i, E]
         slack = slacks.limit[i] + e - slacks.sign[i] * qp.rows.flat[slacks.row[i]]
         allowance = tolerance * (row_resolution(qp, slacks.row[i]) + abs(slacks.limit[i]))
         no_pull = tolerance * slacks.scale / slacks.unit[i]

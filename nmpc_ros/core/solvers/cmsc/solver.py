@@ -38,13 +38,9 @@ _STATUSES = {
     -11: Status.INFEASIBLE,
     -13: Status.NOT_FINITE,
 }
-# L-BFGS can lose its way for good, and then seldom does with another length of memory.
-_ATTEMPTS = (
-    (20, 1500),
-    (50, 600),
-    (35, 600),
-    (6, 1_000_000),
-)  # that length, and the most iterations
+# Each attempt's L-BFGS history length and iteration limit. When L-BFGS stops making progress, a
+# fresh start with another history length usually succeeds.
+_ATTEMPTS = (20, 1500), (50, 600), (35, 600), (6, 1_000_000)
 _WORTH_RETRYING = Status.ITERATION_LIMIT, Status.LINE_SEARCH_FAILED, Status.SINGULAR
 _WARM_PUSHES = (
     "bound_push",

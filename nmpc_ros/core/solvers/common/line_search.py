@@ -169,18 +169,8 @@ def return_to_start(search: LineSearch) -> None:
 @kernel
 def mends_defects(search: LineSearch) -> bool:
     """Whether the step is there to close the dynamics, so that damping cannot shorten it."""
-    return size_in_units(search.nlp.qp, search.defects) > 0.05 * _move_of_states(search.nlp.qp)
-
-
-@kernel
-def _move_of_states(qp: StageQp) -> float:
-    move = 0.0
-    for i in range(qp.x0.size):
-        most = 0.0
-        for k in range(qp.z.shape[0]):
-            most = max(most, abs(qp.z[k, i]))
-        move = max(move, most / qp.units[i])
-    return move
+    qp = search.nlp.qp
+    return size_in_units(qp, search.defects) > 0.05 * size_in_units(qp, qp.z[:, : qp.x0.size])
 
 
 @kernel

@@ -29,10 +29,7 @@ from nmpc_ros.core.qp.common.stage_qp import QpMethod
 from nmpc_ros.core.qp.methods import NEED_CONVEX_STAGES, QP_METHODS
 from nmpc_ros.core.solvers.common.features import refuse, require_curvature, require_standard_form
 from nmpc_ros.core.solvers.common.final_check import Ending, breaks_a_limit, checked
-from nmpc_ros.core.solvers.common.nlp import (
-    Nlp,
-    roll_out,
-)
+from nmpc_ros.core.solvers.common.nlp import Nlp, roll_out
 from nmpc_ros.core.solvers.common.options import Options
 from nmpc_ros.core.solvers.common.run import Run, assess, prepare_and_record
 from nmpc_ros.core.solvers.common.transcription import Transcription

@@ -8,12 +8,7 @@ from __future__ import annotations
 
 import math
 
-from nmpc_ros.core.kernels.dense import (
-    all_finite,
-    copy,
-    fill,
-    largest,
-)
+from nmpc_ros.core.kernels.dense import all_finite, copy, fill, largest
 from nmpc_ros.core.kernels.loops import kernel
 from nmpc_ros.core.kernels.numba_internals import monotonic_seconds
 from nmpc_ros.core.kernels.routine import Routine

@@ -120,10 +120,8 @@ def _make_elastic(sub: Subproblem) -> None:
     sub.price = sub.first_price = sub.dearness * max(
         largest_in_units(qp.q, qp.units), 1e-3 * sub.scale
     )
-    sub.damping, sub.pull = (
-        max(sub.damping, _ELASTIC_DAMPING * sub.price / qp.b.shape[0]),
-        _pull(sub),
-    )
+    sub.damping = max(sub.damping, _ELASTIC_DAMPING * sub.price / qp.b.shape[0])
+    sub.pull = _pull(sub)
     _set_prices(sub)
     fill(qp.y, 0.0)
     fill(sub.multipliers, 0.0)

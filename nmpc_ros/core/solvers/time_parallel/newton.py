@@ -148,12 +148,8 @@ def _solve(newton: _Newton) -> int:
 
 @kernel
 def _iterate(newton: _Newton) -> int:
-    penalty, run, nlp, qp = (
-        newton.penalty,
-        newton.penalty.run,
-        newton.penalty.run.nlp,
-        newton.penalty.kkt.qp,
-    )
+    penalty, run = newton.penalty, newton.penalty.run
+    nlp, qp = run.nlp, penalty.kkt.qp
     status = over_horizon(nlp, nlp.linearize)
     if status == Status.OK:
         status = check_limits(qp)

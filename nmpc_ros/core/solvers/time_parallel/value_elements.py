@@ -71,12 +71,8 @@ def form_values(values: ValueElements, first: int, last: int) -> int:
     qp = values.kkt.qp
     horizon, nx, nz = qp.F.shape
     for k in range(first, last):
-        M, m, R, solved = (
-            values.hessians[k],
-            values.gradients[k],
-            values.R[first],
-            values.solved[first],
-        )
+        M, m = values.hessians[k], values.gradients[k]
+        R, solved = values.R[first], values.solved[first]
         fill(qp.z[k], 0.0)
         stage_hessian(values.kkt, k, M)
         stage_gradient(values.kkt, k, qp.z[k], m)
