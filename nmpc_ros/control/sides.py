@@ -16,7 +16,7 @@ from nmpc_ros.core.arrays import Array
 from nmpc_ros.core.checkpoint import Checkpointed
 from nmpc_ros.core.solvers.common.solver import Solver
 from nmpc_ros.core.solvers.parallel_shooting.solver import (
-    Explored,
+    CandidatePlan,
     ParallelShooting,
     ShootingOptions,
 )
@@ -44,7 +44,7 @@ class Sides(Checkpointed):
 
     def better_plan(
         self, solver: Solver, reference: Reference, state: Array, damping: float, *, urgent: bool
-    ) -> Explored | None:
+    ) -> CandidatePlan | None:
         """An improved plan, or None if no search is due. `urgent` follows any upset."""
         if self._avoidance.is_empty and not urgent:
             self._blockers = set()
@@ -73,7 +73,7 @@ class Sides(Checkpointed):
         chosen = best if best.cost < to_beat else present
         return chosen if chosen.cost < math.inf else None
 
-    def _sway(self, reference: Reference, plan: Explored) -> float:
+    def _sway(self, reference: Reference, plan: CandidatePlan) -> float:
         dx, dy = (plan.states[:, self._robot.position] - reference.points).T
         headings = reference.headings
         return float(np.abs(dy * np.cos(headings) - dx * np.sin(headings)).max())

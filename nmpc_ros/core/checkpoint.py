@@ -24,12 +24,15 @@ _STORED_AS = {
 
 
 class Checkpointed:
-    """A checkpoint may come from another release, so a name that only one side has is skipped."""
+    """Saves and restores the attributes listed in `_checkpointed`.
 
-    _checkpointed: ClassVar[str] = ""  # attributes, which may be dotted, with spaces between
+    A checkpoint may come from another release, so a name that only one of them has is skipped.
+    """
+
+    _checkpointed: ClassVar[str] = ""  # attribute names, possibly dotted, separated by spaces
 
     def checkpoint(self) -> Checkpoint:
-        """A copy, which later work leaves as it is."""
+        """A copy of the listed attributes, which later work does not change."""
         checkpoint = {}
         for name in self._checkpointed.split():
             value = getattr(*self._owner_of(name), None)
@@ -39,7 +42,7 @@ class Checkpointed:
         return checkpoint
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
-        """Its sequences may have become tuples, and its enumerations their names."""
+        """A stored checkpoint has tuples for sequences and names for enums: convert them back."""
         for name in self._checkpointed.split():
             if _key(name) not in checkpoint:
                 continue

@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and how it is worded."""
+"""The exception for bad input, and helpers that word its message."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The arrival cost: what the samples that have left the window say of its first state.
+"""The arrival cost, which sums up the samples that have left the window as a prior on its start.
 
 It is a square-root Kalman filter, linearised along the window's own estimates. On a linear model
 without active constraints, the window therefore loses nothing by moving on.
@@ -27,7 +27,7 @@ class Belief(NamedTuple):
         return bool(np.isfinite(self.mean).all() and np.isfinite(self.root).all())
 
     def noise_to_reach(self, state: Array) -> Array:
-        """The least w that takes mean + root w as near to `state` as it can come."""
+        """The smallest w that brings mean + root w as close to `state` as possible."""
         sizes = np.abs(self.root).sum(axis=1) + np.finfo(float).tiny
         wanted = np.where(sizes > np.finfo(float).tiny, state - self.mean, 0.0) / sizes
         result: Array = np.linalg.lstsq(self.root / sizes[:, None], wanted, rcond=1e-8)[0]
@@ -35,7 +35,7 @@ class Belief(NamedTuple):
 
 
 class StageFilter:
-    """Steps over single stages of a window, outside its solver."""
+    """Prediction and Kalman steps over single stages of a window, outside its solver."""
 
     def __init__(self, window: Window) -> None:
         problem, count = window.problem, window.residual.numel()
@@ -58,13 +58,13 @@ class StageFilter:
         self._integration.slopes[:] = 0.0
 
     def next_state(self, stage: int, state: Array, inputs: Array) -> Array:
-        """NaN where the model cannot be integrated."""
+        """Integrate over one stage. The result is NaN if the integrator fails."""
         self._place(stage, state, inputs)
         has_failed = self._integration.simulate.run(stage, stage + 1) != Status.OK
         return np.full_like(state, np.nan) if has_failed else self._intervals.end[stage].copy()
 
     def next_belief(self, stage: int, belief: Belief, state: Array, inputs: Array) -> Belief:
-        """Take in the stage's sample and move to the next stage, linearised at the point given."""
+        """Update with the stage's sample and predict the next stage, linearised at the point."""
         self._place(stage, state, inputs)
         if self._integration.linearize.run(stage, stage + 1) != Status.OK:
             return Belief(np.full_like(state, np.nan), belief.root)
@@ -79,9 +79,9 @@ class StageFilter:
             joint = triangular(roots)
             if not np.isfinite(joint).all():
                 return Belief(np.full_like(state, np.nan), belief.root)
-            surprise = np.linalg.solve(joint[:count, :count], self._residuals[stage] + H @ offset)
+            innovation = np.linalg.solve(joint[:count, :count], self._residuals[stage] + H @ offset)
             mean = self._intervals.end[stage] + F @ offset - G @ inputs[:size]
-            return Belief(mean - joint[count:, :count] @ surprise, joint[count:, count:])
+            return Belief(mean - joint[count:, :count] @ innovation, joint[count:, count:])
 
     def _place(self, stage: int, state: Array, inputs: Array) -> None:
         point = self._intervals.z[stage]

@@ -25,13 +25,13 @@ from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.solvers.registry import make_solver
 
 _OPTIONS = {"hessian": "gauss_newton", "tolerance": 1e-6, "max_iterations": 100}
-_LEAST_INDEPENDENT = 1e-7  # the share of a measurement's noise that the others do not explain
-_MOST_WHITENINGS = 64
+_MIN_INDEPENDENT = 1e-7  # the share of a measurement's noise that the others do not explain
+_MAX_WHITENINGS = 64
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """At the newest sample. If the solve broke down, it is the model's prediction."""
+    """The estimate at the newest sample. If the solve failed, it is the model's prediction."""
 
     status: Status
     state: Array
@@ -113,7 +113,7 @@ class MovingHorizonEstimator:
     def set_noise(
         self, *, measurement_noise: ArrayLike | None = None, process_noise: ArrayLike | None = None
     ) -> None:
-        """For the samples to come."""
+        """Change the noise of future samples."""
         measurement, process = self._measurement_root, self._process_root
         if measurement_noise is not None:
             measurement = self._root_of_measurements(measurement_noise)
@@ -123,7 +123,7 @@ class MovingHorizonEstimator:
 
     def _root_of_measurements(self, noise: ArrayLike) -> Array:
         root = noise_root("the measurement noise", noise, self._measurement_names)
-        if not (np.abs(np.diag(root)) > _LEAST_INDEPENDENT * np.abs(root).sum(axis=1)).all():
+        if not (np.abs(np.diag(root)) > _MIN_INDEPENDENT * np.abs(root).sum(axis=1)).all():
             raise InputError("every measurement needs some noise of its own, however little")
         return root
 
@@ -132,7 +132,7 @@ class MovingHorizonEstimator:
         return _on_diagonal(states, self._drift)
 
     def reset(self, state: ArrayLike | None = None, spread: ArrayLike | None = None) -> None:
-        """Forget every sample. `state` and `spread` stand in for the initial ones."""
+        """Forget every sample. `state` and `spread` replace the initial ones."""
         names, (mean, root) = self._model.state_names, self._initial
         mean = mean if state is None else named_vector("the state", state, names)
         root = root if spread is None else noise_root("the spread", spread, names)
@@ -147,12 +147,12 @@ class MovingHorizonEstimator:
 
     @property
     def states(self) -> Array:
-        """At the samples in the window, oldest first, in the light of them all."""
+        """The smoothed states at the samples in the window, oldest first."""
         rows = self._solver.states[-1 - self._samples : -1]
         return rows[:, : len(self._model.state_names)].copy()
 
     def covariance(self) -> Array:
-        """Of the newest states and then the unknowns: linearised, and blind to constraints."""
+        """The linearised covariance of the newest states, then the unknowns, ignoring limits."""
         belief, solver, newest = self._arrival, self._solver, self._window.newest
         for stage in range(newest + 1 - self._samples, newest + 1):
             point = solver.states[stage], solver.inputs[stage]
@@ -180,7 +180,7 @@ class MovingHorizonEstimator:
         )
         newest, status = self._solver.states[self._window.newest], Status.INTEGRATOR_FAILED
         if self._predict(given, self._elapsed(step)):
-            self._move_on(measured, given)
+            self._shift_window(measured, given)
             status = self._solve()
         else:  # no solve could succeed with this interval in the window
             self._start_at(newest.copy())
@@ -207,7 +207,7 @@ class MovingHorizonEstimator:
         return float(step)
 
     def _elapsed(self, step: float | None) -> float:
-        """In seconds, or in steps of a discrete model."""
+        """The time since the last sample: in seconds, or in steps of a discrete model."""
         seconds = self._step if step is None else self._checked_step(step)
         if not self._samples or seconds == 0:
             return 0.0
@@ -224,13 +224,13 @@ class MovingHorizonEstimator:
         window, newest = self._window, self._window.newest
         states, inputs = self._solver.states, self._solver.inputs
         if not self._samples:  # stages with no sample are evaluated too, so need valid values
-            window.acting[:] = window.sampled[:] = given
-        window.elapsed[newest], window.acting[newest] = elapsed, given
+            window.given_in_interval[:] = window.given_at_sample[:] = given
+        window.elapsed[newest], window.given_in_interval[newest] = elapsed, given
         window.gain[newest] = math.sqrt(elapsed) * self._process_root
         states[-1] = self._filter.next_state(newest, states[newest], inputs[newest])
         return bool(np.isfinite(states[-1]).all())
 
-    def _move_on(self, measured: Array, given: Array) -> None:
+    def _shift_window(self, measured: Array, given: Array) -> None:
         window, states, inputs = self._window, self._solver.states, self._solver.inputs
         if self._samples == window.newest:
             arrival = self._filter.next_belief(1, self._arrival, states[1], inputs[1])
@@ -238,10 +238,10 @@ class MovingHorizonEstimator:
             self._arrival = arrival if arrival.is_finite else restart
         else:
             self._samples += 1
-            window.hold_limits(self._samples)
+            window.apply_limits(self._samples)
 
         is_present = ~np.isnan(measured)
-        window.acting[-1] = window.sampled[-1] = given
+        window.given_in_interval[-1] = window.given_at_sample[-1] = given
         window.measured[-1] = np.where(is_present, measured, 0.0)
         window.whitening[-1] = self._whitening(is_present)
         window.data.value[:-1] = window.data.value[1:]
@@ -253,13 +253,13 @@ class MovingHorizonEstimator:
 
     def _whitening(self, is_present: np.ndarray) -> Array:
         if (key := is_present.tobytes()) not in self._whitenings:
-            if len(self._whitenings) >= _MOST_WHITENINGS:
+            if len(self._whitenings) >= _MAX_WHITENINGS:
                 self._whitenings.clear()
             self._whitenings[key] = whitening(self._measurement_root, is_present)
         return self._whitenings[key]
 
     def _solve(self) -> Status:
-        """A sample that breaks the solve is dropped, so that it cannot break the next ones too."""
+        """Solve the window. A sample that makes it fail is dropped, to protect later solves."""
         solver = self._solver
         states, inputs = solver.states.copy(), solver.inputs.copy()
         status = solver.feedback(states[0]).status

@@ -12,7 +12,7 @@ from nmpc_ros.core.ocp.terms import require_semidefinite
 
 
 def noise_root(what: str, noise: ArrayLike, names: tuple[str, ...]) -> Array:
-    """From one standard deviation, one for each name, or a covariance matrix."""
+    """The root for one standard deviation, one for each name, or a covariance matrix."""
     try:
         numbers = np.array(noise, dtype=float)
     except (TypeError, ValueError):
@@ -40,7 +40,7 @@ def triangular(root: Array) -> Array:
 
 
 def whitening(root: Array, is_present: np.ndarray) -> Array:
-    """What makes the errors that are present independent and of unit size, and drops the rest."""
+    """The matrix that whitens the errors of the measurements present, and zeroes the rest."""
     result = np.zeros_like(root)
     if is_present.any():
         result[np.ix_(is_present, is_present)] = np.linalg.inv(triangular(root[is_present]))

@@ -38,18 +38,18 @@ class Window:
         size, count = states.numel(), measurements.numel()
         shapes = {
             "elapsed": (1,),  # until the next stage
-            "acting": (given.numel(),),  # meanwhile
+            "given_in_interval": (given.numel(),),  # from this stage to the next
             "jump": (size,),
             "gain": (size, size),  # of the noise
-            "sampled": (given.numel(),),  # at the measurement
+            "given_at_sample": (given.numel(),),  # at the measurement
             "measured": (count,),
             "whitening": (count, count),
         }
         data = {name: ca.SX.sym(name, math.prod(shape)) for name, shape in shapes.items()}
-        self._sampled = data["sampled"]
+        self._given_at_sample = data["given_at_sample"]
         gain, whitening = (ca.tril(_square(data[name])) for name in ("gain", "whitening"))
 
-        # A measurement has the inputs before it, so its algebraic variables are not the interval's.
+        # A measurement uses the inputs from before it, so it needs its own algebraic variables.
         self._copies = ca.SX.sym("algebraic", model.algebraic.numel())
         self._equations = self._at_sample(model.equations)
         self.residual = whitening @ (self._at_sample(measurements) - data["measured"])
@@ -57,7 +57,7 @@ class Window:
             self._copies = self._equations = ca.SX(0, 1)
 
         self.noise = ca.SX.sym("noise", size)
-        dynamics = ca.substitute(model.dynamics, given, data["acting"])
+        dynamics = ca.substitute(model.dynamics, given, data["given_in_interval"])
         still = ca.SX.zeros(unknowns.numel())
         motion = (
             ca.vertcat(ca.if_else(data["elapsed"], dynamics, model.states), unknowns)
@@ -70,7 +70,7 @@ class Window:
             motion + data["jump"] + gain @ self.noise,
             discrete=model.discrete,
             algebraic=model.algebraic,
-            equations=ca.substitute(model.equations, given, data["acting"]),
+            equations=ca.substitute(model.equations, given, data["given_in_interval"]),
             algebraic_guess=model.algebraic_guess,
         )
         self.problem = problem = Problem(
@@ -91,15 +91,16 @@ class Window:
             name: part.reshape(len(part), *shapes[name])
             for name, part in zip(shapes, np.hsplit(self.data.value, ends[:-1]), strict=True)
         }
-        self.elapsed, self.acting, self.jump = views["elapsed"], views["acting"], views["jump"]
-        self.gain, self.sampled = views["gain"], views["sampled"]
+        self.elapsed, self.jump, self.gain = views["elapsed"], views["jump"], views["gain"]
+        self.given_in_interval = views["given_in_interval"]
+        self.given_at_sample = views["given_at_sample"]
         self.measured, self.whitening = views["measured"], views["whitening"]
-        self._limits: list[tuple[Array, Array, float]] = []  # the stages', the values, none
+        self._limits: list[tuple[Array, Array, float]] = []  # storage, values, value when off
         self._is_for_all = np.zeros(0, bool)
 
     def _at_sample(self, expression: ca.SX) -> ca.SX:
         symbols = ca.vertcat(self._given, self._model.algebraic)
-        return ca.substitute(expression, symbols, ca.vertcat(self._sampled, self._copies))
+        return ca.substitute(expression, symbols, ca.vertcat(self._given_at_sample, self._copies))
 
     def constrain(self, comparisons: ca.SX, constants: ca.SX) -> None:
         """Rows on `constants` alone hold at one sample, since copies would be degenerate."""
@@ -108,7 +109,7 @@ class Window:
             raise InputError(f"an estimator's constraints cannot use {others}")
         stages = range(1, self.newest + 1)
         term = self.problem.add_constraint(
-            ca.substitute(rows, self._given, self._sampled), stages=stages
+            ca.substitute(rows, self._given, self._given_at_sample), stages=stages
         )
         self._limits = [
             (term.lower, np.array(lower), -math.inf),
@@ -116,14 +117,14 @@ class Window:
         ]
         self._is_for_all = np.array([bool(names_outside(r, constants)) for r in rows.nonzeros()])
 
-    def hold_limits(self, samples: int) -> None:
-        """At the newest `samples` only."""
+    def apply_limits(self, samples: int) -> None:
+        """Switch the constraints on at the newest `samples` stages, and off elsewhere."""
         for limits, values, none in self._limits:
             limits[:] = none
             limits[-samples:], limits[-1] = np.where(self._is_for_all, values, none), values
 
     def residual_slopes(self) -> ca.SX:
-        """In the states, with the algebraic variables following them."""
+        """The residual's Jacobian in the states, including their effect on algebraic variables."""
         slopes = ca.jacobian(self.residual, self._states)
         if self._copies.numel():
             own, theirs = (ca.jacobian(self._equations, s) for s in (self._copies, self._states))

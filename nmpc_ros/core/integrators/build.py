@@ -14,15 +14,15 @@ from nmpc_ros.core.integrators.substeps import linearize_by_substeps
 from nmpc_ros.core.integrators.tableau import tableau_of
 
 # A graph takes about a second to compile for each 10,000 operations.
-_MOST_OPERATIONS = 25_000
+_MAX_OPERATIONS = 25_000
 
 
 def build_integration(intervals: Intervals) -> Integration:
     problem = intervals.problem
     if problem.model.discrete:
         return unrolled_explicit(intervals)
-    if _unrolled_size(intervals) > _MOST_OPERATIONS:
-        if needs_newton(problem) or _substep_size(intervals) > _MOST_OPERATIONS:
+    if _unrolled_size(intervals) > _MAX_OPERATIONS:
+        if needs_newton(problem) or _substep_size(intervals) > _MAX_OPERATIONS:
             return looped(intervals)
         return replace(looped(intervals), linearize=linearize_by_substeps(intervals))
     return (
@@ -31,7 +31,7 @@ def build_integration(intervals: Intervals) -> Integration:
 
 
 def _substep_size(intervals: Intervals) -> float:
-    """The same for one explicit substep, with one column of its sensitivities."""
+    """A rough count of the operations in one explicit substep with one sensitivity column."""
     f, points = intervals.problem.model.dynamics, len(tableau_of(intervals.problem.integrator).b)
     nonzeros = ca.jacobian_sparsity(f, intervals.variables).nnz()
     return float(points * (3 * ca.n_nodes(f) + 2 * nonzeros))

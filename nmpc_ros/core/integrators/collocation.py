@@ -3,8 +3,8 @@
 K holds the slopes at all collocation points of an interval, and z = (x, u). At the root,
 dK/dz = -(∂G/∂K)⁻¹ ∂G/∂z, from the elimination that also gives the Newton step.
 
-After the slopes come the algebraic variables at those points, less their guess, so that a K of zero
-is a fresh start for both.
+After the slopes, K holds the algebraic variables at those points as offsets from their guess, so
+K = 0 is a cold start for both.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ from nmpc_ros.core.kernels.symbolic import solve_near_identity, solve_pivoted, s
 from nmpc_ros.core.ocp.problem import Problem
 from nmpc_ros.core.ocp.solution import Status
 
-# Newton squares the error, so a last step this small leaves about 1e-10 behind.
+# Newton converges quadratically, so a last step this small leaves an error of about 1e-10.
 _LAST_STEP = 1e-5
 
 
@@ -74,7 +74,7 @@ def _solve_collocation(problem: Problem, matrix: ca.SX, right: ca.SX) -> ca.SX:
 
 
 def _relative_sizes(problem: Problem, slopes: ca.SX, change: ca.SX) -> tuple[ca.SX, ca.SX]:
-    """Of a change in the slopes, and in the algebraic variables."""
+    """The relative size of a change in the slopes, and that in the algebraic variables."""
     model, points = problem.model, point_count(problem)
     scale = ca.repmat(1 + ca.fabs(model.states), points)
     n = scale.numel()
@@ -92,7 +92,7 @@ class _Newton(Struct):
     slopes: Matrix
     change: Vector  # the relative size of each interval's last step
     is_algebraic: int
-    longest: Vector  # step that its algebraic variables may take
+    longest: Vector  # the longest step allowed in each interval's algebraic variables
 
 
 def unrolled_collocation(intervals: Intervals) -> Integration:
@@ -115,7 +115,7 @@ def unrolled_collocation(intervals: Intervals) -> Integration:
         graph.define(slopes, guess)
         return graph
 
-    # An interval that has converged waits for those beside it, so that they cannot change it.
+    # An interval that has converged stays fixed, so that its SIMD neighbours cannot change it.
     step, finish = newton_graph("collocation_step"), newton_graph("collocation_jacobian")
     is_done = step.read(change) < _LAST_STEP
     step.write(change, ca.if_else(is_done, 0, size + algebraic_size))

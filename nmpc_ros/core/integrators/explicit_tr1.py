@@ -160,6 +160,6 @@ def _remember(tr1: _Tr1, k: int) -> None:
 
 def _shift(tr1: _Tr1) -> int:
     copy(tr1.A[:-1], tr1.A[1:])
-    for memory in (tr1.last_z, tr1.last_end, tr1.last_costates):
-        copy(memory[:-1], memory[1:])
+    for last in (tr1.last_z, tr1.last_end, tr1.last_costates):
+        copy(last[:-1], last[1:])
     return Status.OK

@@ -1,4 +1,4 @@
-"""What an integrator works on, and what it offers."""
+"""The arrays that an integrator works on, and the routines that it provides."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Intervals:
     adjoint: Array  # π
     curvature: Array | None  # ∂²(πᵀφ)/∂z², where wanted
     skip: int = 0
-    lanes: int = 1  # more where whole runs of intervals are asked for at once
+    lanes: int = 1  # SIMD lanes; more than 1 where many intervals are integrated at once
 
     @property
     def variables(self) -> ca.SX:
@@ -58,8 +58,8 @@ class Integration:
     linearize: Routine  # writes `end` and `jacobian`
     curvature: Routine | None  # writes `curvature`, at the point last linearised
     pattern: Array  # of the model's part of `jacobian`
-    slopes: Array  # what it remembers, a row for each interval: shift it with the plan, or zero it
-    shift: Routine | None = None  # moves on what else it remembers
+    slopes: Array  # its warm start, a row for each interval: shift it with the plan, or zero it
+    shift: Routine | None = None  # shifts any other warm-start data
     correction: Array | None = None  # with inexact Jacobians, to add to the cost's gradient
     # Like `simulate`, but quicker for many intervals and slower for one.
     simulate_runs: Routine | None = None

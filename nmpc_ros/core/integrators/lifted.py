@@ -27,7 +27,7 @@ from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status
 
-_LAST_STEP = 1e-7  # Newton squares it
+_LAST_STEP = 1e-7  # the error left is about its square
 
 
 class Lifted(Struct):
@@ -47,7 +47,7 @@ class Lifted(Struct):
     C: Tensor
     D: Tensor
 
-    # From the last linearisation. An interval's row is its slot, so that a shift copies little.
+    # From the last linearisation. `slots` maps intervals to rows, so that a shift copies little.
     started: Matrix
     slots: Indices
     last_z: Matrix
@@ -181,7 +181,7 @@ def _newton_step(lifted: Lifted, w: int, k: int, is_limited: bool) -> None:
 
 @kernel
 def anchor_exactly(lifted: Lifted, w: int, k: int) -> None:
-    """After a Newton step, keep its K and the E of its factorisation."""
+    """After a Newton step, store its K and the exact E as the next linearisation point."""
     slot = lifted.slots[k]
     copy(lifted.E[slot], lifted.D[k])
     lu_solve(lifted.factors[w], lifted.pivots[w], lifted.E[slot])

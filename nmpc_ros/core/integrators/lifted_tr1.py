@@ -43,9 +43,9 @@ from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status
 
-_MOST_SWEEPS = 40
+_MAX_SWEEPS = 40
 _LAST_STEP = 1e-10
-_LEAST_DETERMINANT = 0.1  # of C⁺ over that of C
+_MIN_DETERMINANT = 0.1  # of C⁺ over that of C
 
 
 class LiftedTr1(Struct):
@@ -65,7 +65,7 @@ class LiftedTr1(Struct):
     last_v: Matrix
     last_G: Matrix
     omega: Matrix
-    last_pull: Matrix  # (∂G/∂K)ᵀω
+    last_adjoint: Matrix  # (∂G/∂K)ᵀω
 
     scratch: Tensor
 
@@ -75,7 +75,7 @@ def empty_lifted_tr1(intervals: Intervals, rule: Secant) -> LiftedTr1:
     count, nk, nz = lifted.E.shape
     shapes = {"correction": (nz,), "counts": (), "seeds": (2, nk), "adjoints": (2, nz + nk)}
     shapes |= {"simulated": (nz,), "DC": (nk, nz + nk), "inverse": (nk, nk), "last_v": (nz + nk,)}
-    shapes |= {"last_G": (nk,), "omega": (nk,), "last_pull": (nk,), "scratch": (3, nk)}
+    shapes |= {"last_G": (nk,), "omega": (nk,), "last_adjoint": (nk,), "scratch": (3, nk)}
     arrays = {name: np.zeros((count, *shape)) for name, shape in shapes.items()}
     tr1 = LiftedTr1(lifted=lifted, rule=rule, costates=intervals.adjoint, **arrays)
     slopes, residual, _ = collocation_equations(intervals.problem)
@@ -105,7 +105,7 @@ def _simulate(tr1: LiftedTr1, first: int, last: int) -> int:
         fill(tr1.simulated[k], np.nan)
         expand(lifted, k)
         size = math.inf
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(_MAX_SWEEPS):
             lifted.evaluate.run(k, k + 1)
             for i in range(step.size):
                 step[i, 0] = dot(tr1.inverse[lifted.slots[k], i], lifted.G[k])
@@ -136,13 +136,13 @@ def _linearize(tr1: LiftedTr1, first: int, last: int) -> int:
         _update_matrices(tr1, first, k)
 
         _remember(tr1, k)
-        copy(tr1.last_pull[slot], tr1.adjoints[k, 1][nz:])
+        copy(tr1.last_adjoint[slot], tr1.adjoints[k, 1][nz:])
         copy(lifted.last_z[slot], z)
         copy(lifted.next_K[slot], lifted.K[k])
         add_matvec(lifted.next_K[slot], -1.0, tr1.inverse[slot], lifted.G[k])
         write_linearization(lifted, k)
         copy(tr1.correction[k], tr1.adjoints[k, 1])  # equation (11)
-        add_transposed_matvec(tr1.correction[k], -1.0, lifted.E[slot], tr1.last_pull[slot])
+        add_transposed_matvec(tr1.correction[k], -1.0, lifted.E[slot], tr1.last_adjoint[slot])
         lifted.started[k, 0] = all_finite(lifted.next_K[slot]) and all_finite(tr1.correction[k])
     return Status.OK
 
@@ -151,13 +151,13 @@ def _linearize(tr1: LiftedTr1, first: int, last: int) -> int:
 def _update_omega(tr1: LiftedTr1, w: int, k: int) -> None:
     """Equation (12)."""
     lifted, slot = tr1.lifted, tr1.lifted.slots[k]
-    costates, pull, sigma = tr1.costates[k][lifted.skip :], tr1.scratch[w, 0], tr1.seeds[k, 0]
-    copy(pull, tr1.last_pull[slot])
+    costates, adjoint, sigma = tr1.costates[k][lifted.skip :], tr1.scratch[w, 0], tr1.seeds[k, 0]
+    copy(adjoint, tr1.last_adjoint[slot])
     for j in range(lifted.weights.size):
-        part = pull[j * costates.size : (j + 1) * costates.size]
+        part = adjoint[j * costates.size : (j + 1) * costates.size]
         add_scaled(part, lifted.steps[k] * lifted.weights[j], costates)
     fill(sigma, 0.0)
-    add_transposed_matvec(sigma, -1.0, tr1.inverse[slot], pull)
+    add_transposed_matvec(sigma, -1.0, tr1.inverse[slot], adjoint)
     add_scaled(tr1.omega[slot], 1.0, sigma)
     copy(tr1.seeds[k, 1], tr1.omega[slot])
 
@@ -187,7 +187,7 @@ def _update_matrices(tr1: LiftedTr1, w: int, k: int) -> None:
         solved[i] = dot(inverse[i], U)
         add_scaled(row, V_C[i], inverse[i])
     ratio = 1.0 + alpha * dot(V_C, solved)
-    if not ratio > _LEAST_DETERMINANT:
+    if not ratio > _MIN_DETERMINANT:
         return
     row_of_E = s[:nz]
     copy(row_of_E, V)
@@ -213,7 +213,7 @@ def _start(tr1: LiftedTr1, w: int, k: int) -> bool:
     lifted.evaluate.run(k, k + 1)
     _remember(tr1, k)
     fill(tr1.omega[slot], 0.0)
-    fill(tr1.last_pull[slot], 0.0)
+    fill(tr1.last_adjoint[slot], 0.0)
     fill(tr1.simulated[k], np.nan)
     return True
 
@@ -231,7 +231,7 @@ def _shift(tr1: LiftedTr1) -> int:
     rotate_slots(tr1.lifted)
     for matrices in (tr1.DC, tr1.inverse):
         copy(matrices[new], matrices[old])
-    for vectors in (tr1.last_v, tr1.last_G, tr1.omega, tr1.last_pull):
+    for vectors in (tr1.last_v, tr1.last_G, tr1.omega, tr1.last_adjoint):
         copy(vectors[new], vectors[old])
     fill(tr1.simulated, np.nan)
     return Status.OK

@@ -1,7 +1,7 @@
 """What the implicit integrators' Newton iterations share.
 
-A full step in an algebraic variable can overshoot far, as on a diode's exponential, and no short
-interval tames it. The attempt from the guess that follows a failure therefore takes limited steps.
+A full step in an algebraic variable can overshoot far, as on a diode's exponential, however short
+the interval is. After a failure, the second attempt therefore limits the length of its steps.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""A problem's model outside any solver, for checking a plan."""
+"""Integrates a problem's model outside any solver, to check a plan."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Stepper:
         self._chain = bind(_chain, _Chain(simulate=self._integration.simulate, z=z, end=end))
 
     def forget(self) -> None:
-        """Its guesses, which leave their trace in the last digits."""
+        """Clear the integrator's warm start, which affects the last digits of later results."""
         self._integration.slopes[:] = 0.0
 
     def roll_out(self, state: Array, inputs: Array) -> Array:

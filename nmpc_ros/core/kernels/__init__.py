@@ -1,1 +1,1 @@
-"""Expression graphs and loops as machine code, their disk cache, and threads."""
+"""Compiles CasADi expressions and Python loops to machine code, caches it, and runs threads."""

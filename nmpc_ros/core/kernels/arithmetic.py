@@ -1,4 +1,4 @@
-"""CasADi's operations as LLVM instructions, on one number or on several side by side."""
+"""CasADi's operations as LLVM instructions, on scalars or on SIMD vectors of several lanes."""
 
 from __future__ import annotations
 
@@ -59,7 +59,8 @@ _C_LIBRARY = (
 _INTRINSIC_OF = {getattr(ca, f"OP_{op.upper()}"): name for op, name in _INTRINSICS.items()}
 _FUNCTION_OF = {getattr(ca, f"OP_{name.upper()}"): name for name in _C_LIBRARY}
 
-# π in parts so short that their multiples are exact, and Taylor's series as far as ±π/2 needs.
+# π is split into parts so short that their multiples are exact (Cody-Waite reduction). The Taylor
+# series are long enough for angles within ±π/2.
 _PI_PARTS = 3.141592651605606, 1.9841871479187034e-09, 1.1442377452219664e-17
 _SERIES = {
     operation: [(-1) ** n / math.factorial(2 * n + odd) for n in range(11)]
@@ -68,7 +69,7 @@ _SERIES = {
 
 
 class Arithmetic:
-    """Collects the lines of a straight block. Values are named by strings."""
+    """Collects the instructions of one basic block. Values are referred to by their IR names."""
 
     def __init__(self, lanes: int) -> None:
         self.lanes = lanes
@@ -95,7 +96,7 @@ class Arithmetic:
         return f"<{', '.join([f'double {bits}'] * self.lanes)}>" if self.lanes > 1 else bits
 
     def join(self, numbers: list[str]) -> str:
-        """One value from a number for each lane."""
+        """Build a vector from one scalar for each lane."""
         value = "undef" if self.lanes > 1 else numbers[0]
         for lane, number in enumerate(numbers if self.lanes > 1 else []):
             value = self.add(f"insertelement {self.real} {value}, double {number}, i32 {lane}")
@@ -137,7 +138,7 @@ class Arithmetic:
         return self._intrinsic("fmuladd", *operands)
 
     def _sine_or_cosine(self, operation: int, angle: str) -> str:
-        """In line: a call would take one lane at a time, and empty the vector registers."""
+        """Computed inline, because a call would take one lane at a time and spill the registers."""
         if angle not in self._reduced:
             turns = self._intrinsic(
                 "rint", self.compute(ca.OP_MUL, angle, self.constant(1 / math.pi))

@@ -21,7 +21,7 @@ from llvmlite import binding as llvm
 from nmpc_ros.core.errors import InputError
 
 _log = logging.getLogger(__name__)
-_SEAL = "sha256"
+_CHECKSUM_FILE = "sha256"
 _WORTH_REPORTING = 0.3  # s
 
 
@@ -59,12 +59,12 @@ def require_writable_cache() -> None:
 
 
 def has_entry(name: str, key: str) -> bool:
-    return _is_sealed(cache_root() / f"{name}-{key}")
+    return _is_intact(cache_root() / f"{name}-{key}")
 
 
 @contextmanager
 def cache_entry(name: str, key: str) -> Iterator[Path]:
-    """Lend a folder that holds exactly what an earlier use left in it, or nothing.
+    """Lock and yield a folder that holds exactly what an earlier use left in it, or nothing.
 
     Loading damaged machine code would crash the process, so an entry that fails its checksum is
     emptied. Where the cache cannot be written, a temporary copy takes its place.
@@ -76,23 +76,25 @@ def cache_entry(name: str, key: str) -> Iterator[Path]:
             lock = stack.enter_context(open(folder.with_name(f"{folder.name}.lock"), "w"))
             fcntl.flock(lock, fcntl.LOCK_EX)
             folder.mkdir(exist_ok=True)
-            intact = _is_sealed(folder)
+            intact = _is_intact(folder)
             if not intact:
                 shutil.rmtree(folder)
                 folder.mkdir()
         except OSError as error:
-            intact = _is_sealed(folder)
-            spare = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="nmpc_ros-")))
+            intact = _is_intact(folder)
+            temporary = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="nmpc_ros-")))
             if intact:
-                shutil.copytree(folder, spare, dirs_exist_ok=True, copy_function=shutil.copyfile)
+                shutil.copytree(
+                    folder, temporary, dirs_exist_ok=True, copy_function=shutil.copyfile
+                )
             else:
                 _warn_unwritable(cache_root(), error.strerror)
-            folder = spare
+            folder = temporary
         if not intact:
             _announce_compiling(cache_root())
         started = time.perf_counter()
         yield folder
-        (folder / _SEAL).write_text(_checksum(folder))
+        (folder / _CHECKSUM_FILE).write_text(_checksum(folder))
         elapsed = time.perf_counter() - started
         if not intact and elapsed > _WORTH_REPORTING:
             _log.info("compiled %s in %.1f s", name, elapsed)
@@ -101,14 +103,14 @@ def cache_entry(name: str, key: str) -> Iterator[Path]:
 def _checksum(folder: Path) -> str:
     digest = hashlib.sha256()
     for path in sorted(folder.rglob("*")):
-        if path.is_file() and path.name != _SEAL:
+        if path.is_file() and path.name != _CHECKSUM_FILE:
             digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
-def _is_sealed(folder: Path) -> bool:
+def _is_intact(folder: Path) -> bool:
     try:
-        return (folder / _SEAL).read_bytes() == _checksum(folder).encode()
+        return (folder / _CHECKSUM_FILE).read_bytes() == _checksum(folder).encode()
     except OSError:
         return False
 

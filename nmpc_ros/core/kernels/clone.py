@@ -43,7 +43,7 @@ def _clone(item: Any, copies: dict[int, Any]) -> Any:
 
 
 def _clone_routine(routine: Routine, copies: dict[int, Any]) -> Routine:
-    """Its owner is a loop with its struct, or a graph's table with its buffers."""
+    """A routine's owner is either a loop and its struct, or a graph's table and its buffers."""
     holder, data = routine.owner
     if isinstance(data, Struct):
         struct = _clone(data, copies)

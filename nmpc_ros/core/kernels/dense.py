@@ -62,7 +62,7 @@ def add_product(target: Matrix, left: Matrix, right: Matrix) -> None:
 
 @kernel
 def add_transposed_product(target: Matrix, left: Matrix, right: Matrix) -> None:
-    """target += leftᵀ right, likewise."""
+    """target += leftᵀ right, skipping the zeros of `left`."""
     for j in range(left.shape[0]):
         for i in range(left.shape[1]):
             if left[j, i] != 0.0:

@@ -1,4 +1,4 @@
-"""A CasADi instruction list as LLVM IR: a loop over stages around one straight block."""
+"""Translates a CasADi instruction list to LLVM IR: a loop over stages around one basic block."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import casadi as ca
 
 from nmpc_ros.core.kernels.arithmetic import Arithmetic
 
-STRIP = 8  # columns, which fill a line of the processor's cache
+STRIP = 8  # columns in a strip: one cache line of doubles
 
 
 class Cell(NamedTuple):
@@ -21,14 +21,14 @@ class Cell(NamedTuple):
 
 
 class Strips(NamedTuple):
-    """A buffer whose stages have so many equal `parts`, in which each cell is `STRIP` numbers."""
+    """A buffer split into `parts` equal strips per stage, where each cell is `STRIP` numbers."""
 
     buffer: int
     parts: int
 
 
 class TableBuffers(NamedTuple):
-    """Where a routine finds a `Lookup`."""
+    """The indices of a `Lookup`'s buffers, and the shape of its table."""
 
     rows: int
     starts: int | None
@@ -48,7 +48,7 @@ def emit(
 ) -> str:
     """The IR of a routine whose data is a table of buffer addresses.
 
-    With several lanes it does so many stages at once. Spare lanes repeat the last stage.
+    It does `lanes` stages at once with SIMD instructions. Unused lanes repeat the last stage.
     With `strips` it does each stage once for every strip, whose columns are the lanes.
     `tables` has an entry for each instruction that is a call.
     """

@@ -1,4 +1,4 @@
-"""Stage work stated as CasADi expressions between numpy arrays."""
+"""Compiles one stage's work, stated as CasADi expressions that read and write numpy arrays."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from nmpc_ros.core.kernels.cache import fingerprint
 from nmpc_ros.core.kernels.emit import STRIP, Cell, Strips, TableBuffers, emit
 from nmpc_ros.core.kernels.linker import link
 from nmpc_ros.core.kernels.routine import Routine
-from nmpc_ros.core.ocp.casadi_internals import callees, with_stand_ins
+from nmpc_ros.core.ocp.casadi_internals import callees, with_placeholders
 from nmpc_ros.core.ocp.lookup import lookup_named
 
 
@@ -25,7 +25,8 @@ class Graph:
     Any view will do: `graph.read(x[1:])` is the next stage's x. Within a stage, every read sees
     the numbers from before that stage's writes.
 
-    A pattern is a matrix of the entries that never change, with NaN for those that do.
+    A pattern is a sparsity pattern with values: it holds a matrix's constant entries, zeros
+    included, and NaN for the entries that vary.
     """
 
     def __init__(self, name: str) -> None:
@@ -82,7 +83,7 @@ class Graph:
         reads, writes = list(self._reads), list(self._writes)
         inputs = ca.vertcat(ca.SX(0, 1), *self._reads.values())
         outputs = ca.vertcat(ca.SX(0, 1), *self._writes.values())
-        outputs = with_stand_ins(ca.substitute(outputs, self._symbols, self._values))
+        outputs = with_placeholders(ca.substitute(outputs, self._symbols, self._values))
         function = ca.Function(self._name, [inputs], [outputs], {"cse": True})
         tables = {index: self._table(callee) for index, callee in callees(function).items()}
         wide = None if strips is None else Strips(self._buffer(_owner(strips)), strips.shape[1])
@@ -132,7 +133,7 @@ def nothing_to_do() -> Routine:
 
 
 def pattern_of(*matrices: ca.SX) -> Array:
-    """The pattern that all of `matrices` fit."""
+    """The entries that are the same constant in all of `matrices`, with NaN elsewhere."""
     patterns = []
     for matrix in matrices:
         pattern = np.zeros(matrix.shape)

@@ -1,4 +1,4 @@
-"""LLVM IR to machine code in this process, by numba's LLVM and through the disk cache."""
+"""Compiles LLVM IR with numba's LLVM and loads it into this process, through the disk cache."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Loaded(NamedTuple):
 
 
 def load(code: bytes, symbol: str) -> Loaded:
-    """Apart from all other code: numba's names are unique only in the process that compiled."""
+    """Load into a new engine, since numba's symbols are unique only within one process."""
     engine = _new_engine()
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

@@ -1,4 +1,8 @@
-"""Loops written in Python and compiled by numba, once for all problems."""
+"""Loops written in Python and compiled by numba, once for all problems.
+
+A loop is a plain function that takes a `Struct` and returns a status; `bind` makes a `Routine` of
+it. The functions that it calls are marked with `@kernel`.
+"""
 
 from __future__ import annotations
 
@@ -75,7 +79,7 @@ def _signature(function: Callable[..., int]) -> Any:
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """Numba makes so many objects that Python would keep searching them for garbage."""
+    """Pause garbage collection, which numba's many objects would trigger again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -20,7 +20,7 @@ from nmpc_ros.core.kernels.threads import available_threads
 
 
 def loops_of(*modules: ModuleType) -> list[Callable[..., int]]:
-    """Their own plain functions that take a struct and return a status."""
+    """The functions defined in `modules` that take a struct and return a status."""
     loops: list[Callable[..., int]] = []
     for module in modules:
         for function in vars(module).values():
@@ -37,7 +37,10 @@ def loops_of(*modules: ModuleType) -> list[Callable[..., int]]:
 
 @contextmanager
 def precompiling(*modules: ModuleType) -> Iterator[None]:
-    """Their loops, in order. Whatever it has not finished by the end is simply compiled here."""
+    """Compile the modules' loops in a second process while the block runs.
+
+    Any loop that it has not finished in time is compiled by this process when it is needed.
+    """
     loops = [loop for loop in loops_of(*modules) if not is_cached(loop)]
     if available_threads() < 2 or not loops:
         yield

@@ -30,12 +30,12 @@ class Routine:
 
 
 def python_routine(function: Callable[[], int], failure: int) -> Routine:
-    """A Python function for compiled code to call. If it raises, the status is `failure`."""
+    """Wrap a Python function for compiled code to call. If it raises, the status is `failure`."""
 
     def guarded(data: int, first: int, last: int) -> int:
         try:
             return int(function())
-        except Exception:  # ctypes would print it and return rubbish
+        except Exception:  # ctypes would print it and return an undefined value
             logging.getLogger(__name__).exception("a solver's callback failed")
             return failure
 
@@ -115,7 +115,7 @@ def _python_entry(code: int, data: int) -> Callable[..., int]:
 
 @cache
 def _definition() -> int:
-    """Never freed, since functions point to it until Python has exited."""
+    """The address of the PyMethodDef. It is never freed, since functions use it until exit."""
     code = link("entry", fingerprint(_ENTRY_IR), lambda name: _ENTRY_IR.replace("NAME", name))
     definition = _MethodDefinition(b"run", code, _METH_FASTCALL, None)
     ctypes.pythonapi.Py_IncRef(ctypes.py_object(definition))

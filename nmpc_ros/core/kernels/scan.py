@@ -10,7 +10,7 @@ _FEWEST_TO_SHARE = 16  # combinations in a round
 
 
 class Scan(Struct):
-    """In a round, each job replaces its target element by its combination with its source."""
+    """In each round, every job combines its source element into its target element."""
 
     combine: Routine
     combine_on_threads: Routine
@@ -43,7 +43,7 @@ def _run_round(scan: Scan, distance: int, start: int) -> None:
 
 @kernel
 def target_and_source(scan: Scan, job: int) -> tuple[int, int]:
-    """The source stands for the elements that the scan meets just before the target's."""
+    """A job's two indices. The source has accumulated the elements just before the target's."""
     place = scan.start + 2 * scan.distance * job
     if scan.reverse:
         return scan.count - 1 - place, scan.count - 1 - place + scan.distance

@@ -20,7 +20,7 @@ _DTYPES = {name: np.dtype(name) for name in ("float64", "float32", "int64", "int
 
 @dataclass(frozen=True)
 class Field:
-    slot: int  # the first word: a number, an address before a shape, or code before data
+    slot: int  # the index of its first word; an array is address and shape, a routine code and data
     numba_type: Any
 
 

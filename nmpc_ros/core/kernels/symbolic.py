@@ -29,7 +29,7 @@ def solve_lower(lower: ca.SX, right: ca.SX) -> ca.SX:
 
 
 def solve_lower_transposed(lower: ca.SX, right: ca.SX) -> ca.SX:
-    """L⁻ᵀ `right`, likewise."""
+    """L⁻ᵀ `right`, for the same kind of L as in `solve_lower`."""
     result = ca.SX(right)
     for i in reversed(range(lower.size1() - 1)):
         result[i, :] -= lower[i + 1 :, i].T @ result[i + 1 :, :]
@@ -59,7 +59,7 @@ def solve_near_identity(matrix: ca.SX, right: ca.SX) -> ca.SX:
 
 
 def solve_pivoted(matrix: ca.SX, right: ca.SX) -> ca.SX:
-    """`matrix`⁻¹ `right` for any regular matrix: the pivots are chosen when the numbers are known.
+    """`matrix`⁻¹ `right` for any nonsingular matrix, with pivots chosen at run time.
 
     Rows are exchanged only within the blocks of its block triangular form.
     """

@@ -1,4 +1,4 @@
-"""Any routine over independent stages, spread on numba's threads."""
+"""Runs a routine's independent stages in parallel, on numba's threads."""
 
 from __future__ import annotations
 
@@ -22,14 +22,14 @@ from nmpc_ros.core.kernels.struct import Struct
 # Waking a sleeping thread takes tens of microseconds, so shorter work is never worth timing.
 _SHORTEST_TO_SHARE = 150e-6
 _TRIALS = 15
-_PAUSE = 300  # calls on one thread, after threads have been the slower way
+_PAUSE = 300  # calls to run on one thread after the threads have proved slower
 _ALLOWED_CORES = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
-_clocks: list[Vector] = []
-_callers_core = np.full(1, -1)  # when the workers were last moved
+_stopwatches: list[Vector] = []
+_callers_core = np.full(1, -1)  # the core that it was on when the workers were last moved
 
 
 class OptionalThreads(int):
-    """A number of threads that are used only for as long as they pay."""
+    """A thread count that is used only while it is faster than one thread."""
 
 
 class _Team(Struct):
@@ -61,18 +61,18 @@ class _Dispatch(Struct):
     seconds_alone: float  # for each stage
 
 
-def _dispatch(choice: _Dispatch, first: int, last: int) -> int:
-    core, is_alone = choice.current_core.run() & 0xFFFF, choice.pause > 0
-    if core != choice.callers_core[0] and not is_alone:
-        choice.callers_core[0] = core
-        choice.move_workers.run()
+def _dispatch(dispatch: _Dispatch, first: int, last: int) -> int:
+    core, is_alone = dispatch.current_core.run() & 0xFFFF, dispatch.pause > 0
+    if core != dispatch.callers_core[0] and not is_alone:
+        dispatch.callers_core[0] = core
+        dispatch.move_workers.run()
     started = monotonic_seconds()
-    status = (choice.alone if is_alone else choice.shared).run(first, last)
+    status = (dispatch.alone if is_alone else dispatch.shared).run(first, last)
     seconds = (monotonic_seconds() - started) / (last - first)
     if is_alone:
-        choice.pause, choice.seconds_alone = choice.pause - 1, seconds
-    elif choice.is_optional and seconds > 1.1 * choice.seconds_alone:
-        choice.pause = _PAUSE
+        dispatch.pause, dispatch.seconds_alone = dispatch.pause - 1, seconds
+    elif dispatch.is_optional and seconds > 1.1 * dispatch.seconds_alone:
+        dispatch.pause = _PAUSE
     return status
 
 
@@ -86,12 +86,14 @@ def on_threads(work: Routine, threads: int) -> Routine:
     if not 1 <= threads <= available_threads():
         raise InputError(f"threads must be from 1 to {available_threads()} here, not {threads}")
     if threads == 1:
-        return bind(_timed, _Stopwatch(work=work, seconds=_clocks[-1])) if _clocks else work
+        return (
+            bind(_timed, _Stopwatch(work=work, seconds=_stopwatches[-1])) if _stopwatches else work
+        )
     # OpenMP spins by default, which costs milliseconds when another process holds a core.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     numba.set_num_threads(threads)
     statuses, is_optional = np.zeros(threads, np.int64), isinstance(threads, OptionalThreads)
-    choice = _Dispatch(
+    dispatch = _Dispatch(
         alone=work,
         shared=bind(_share, _Team(work=work, statuses=statuses), threaded=True),
         current_core=_c_library_routine("sched_getcpu"),
@@ -100,7 +102,7 @@ def on_threads(work: Routine, threads: int) -> Routine:
         is_optional=is_optional,
         pause=2 * is_optional,
     )
-    return bind(_dispatch, choice)
+    return bind(_dispatch, dispatch)
 
 
 def _c_library_routine(name: str) -> Routine:
@@ -160,16 +162,16 @@ def _timed(stopwatch: _Stopwatch, first: int, last: int) -> int:
 
 @contextmanager
 def timing_shared_work() -> Iterator[Vector]:
-    """What is built in here for one thread adds up the seconds that more threads would share."""
-    _clocks.append(np.zeros(1))
+    """For benchmarks: sum the seconds that single-threaded solvers built here could parallelise."""
+    _stopwatches.append(np.zeros(1))
     try:
-        yield _clocks[-1]
+        yield _stopwatches[-1]
     finally:
-        _clocks.pop()
+        _stopwatches.pop()
 
 
 def fastest_thread_count(work: Routine, stages: int) -> int:
-    """Time `work` alone and shared. Threads must win clearly, in slow runs as well."""
+    """Time `work` on one thread and on several. Several must win clearly, in slow runs too."""
     alone = _slow_run_time(work, stages)
     threads = min(available_threads(), stages, 1 + int(alone / _SHORTEST_TO_SHARE))
     if threads > 1 and _slow_run_time(on_threads(work, threads), stages) < 0.8 * alone:

@@ -1,4 +1,4 @@
-"""The algebraic equations g(z) = 0 of a model, before anything is compiled."""
+"""Checks and solves a model's algebraic equations g(z) = 0, before anything is compiled."""
 
 from __future__ import annotations
 
@@ -23,20 +23,24 @@ def require_index_one(equations: ca.SX, algebraic: ca.SX) -> None:
     jacobian = ca.jacobian(equations, algebraic).sparsity()
     if count and ca.sprank(jacobian) < count:
         # A variable is undetermined if the rank is as high without it.
-        loose = [
+        undetermined = [
             algebraic[j].name()
             for j in range(count)
             if ca.sprank(ca.DM(jacobian)[:, [i for i in range(count) if i != j]].sparsity())
             == ca.sprank(jacobian)
         ]
         raise InputError(
-            f"the equations do not determine {', '.join(loose)}, so the model is not of index 1: "
-            "differentiate a constraint on the states until an algebraic variable appears in it"
+            f"the equations do not determine {', '.join(undetermined)}, so the model is not of "
+            "index 1: differentiate a constraint on the states until an algebraic variable "
+            "appears in it"
         )
 
 
 def algebraic_moved_by(symbols: ca.SX, equations: ca.SX, algebraic: ca.SX) -> ca.SX:
-    """By the equations' structure alone, which random slopes have too."""
+    """The algebraic variables that depend on `symbols` through the equations.
+
+    Only the sparsity patterns matter, so the Jacobians are filled with random numbers.
+    """
     if not algebraic.numel():
         return algebraic
     random = np.random.default_rng(0)

@@ -34,7 +34,7 @@ _Call = Callable[[ca.Function, ca.SX], ca.SX]
 
 
 def callees(function: ca.Function) -> dict[int, ca.Function]:
-    """What an SX function calls, by the index of the instruction."""
+    """The functions that an SX function calls, by the index of the calling instruction."""
     if not (_SX_HAS_CALLS and function.find_functions(0)):
         return {}
     return {
@@ -45,16 +45,19 @@ def callees(function: ca.Function) -> dict[int, ca.Function]:
 
 
 def inline_calls(expression: ca.SX) -> ca.SX:
-    """The same values with no call but look-ups, or an InputError that names the function."""
+    """Inline every call but table look-ups, or raise an InputError that names the function."""
     return _rewrite(expression, _call)
 
 
-def with_stand_ins(expression: ca.SX) -> ca.SX:
-    """Likewise, but only to be compiled. CasADi would serialise a table for each call of it."""
+def with_placeholders(expression: ca.SX) -> ca.SX:
+    """Like `inline_calls`, with an empty placeholder for each look-up. Only for compiling.
+
+    The cache key is the serialised function, and CasADi would serialise a table for each call.
+    """
 
     def call(function: ca.Function, arguments: ca.SX) -> ca.SX:
         lookup = lookup_named(function.name())
-        return lookup.stand_in(arguments) if lookup else _call(function, arguments)
+        return lookup.placeholder(arguments) if lookup else _call(function, arguments)
 
     return _rewrite(expression, call)
 
@@ -68,7 +71,7 @@ def _rewrite(expression: ca.SX, call: _Call) -> ca.SX:
 
 
 def _replay(function: ca.Function, arguments: ca.SX, call: _Call) -> ca.SX:
-    """An SX function, from the nonzeros of all its inputs to those of all its outputs."""
+    """Apply an SX function symbolically, from all its inputs' nonzeros to all its outputs'."""
     inputs = [part.nonzeros() for part in _split(function, arguments)]
     outputs = [[ca.SX(0)] * function.nnz_out(i) for i in range(function.n_out())]
     calls = callees(function)
@@ -101,8 +104,8 @@ def _call(function: ca.Function, arguments: ca.SX) -> ca.SX:
         return _inline(function, arguments)
     except InputError:
         raise
-    except ValueError as obstacle:
-        raise InputError(f"the function {function.name()} cannot be compiled: {obstacle}") from None
+    except ValueError as cause:
+        raise InputError(f"the function {function.name()} cannot be compiled: {cause}") from None
 
 
 def _inline(function: ca.Function, arguments: ca.SX) -> ca.SX:
@@ -132,11 +135,11 @@ def _inline_graph(function: ca.Function, arguments: ca.SX) -> ca.SX:
         _instructions(function, ca.OP_OUTPUT), key=lambda o: (o.info()["ind"], o.info()["offset"])
     )
     results = ca.vertcat(ca.MX(0, 1), *[ca.vec(piece.dep(0).nz[:]) for piece in pieces])
-    stand_ins = [ca.MX.sym("spline", node.sparsity()) for node in nodes]
-    outputs = ca.graph_substitute([results, *[node.dep(0) for node in nodes]], nodes, stand_ins)
+    placeholders = [ca.MX.sym("spline", node.sparsity()) for node in nodes]
+    outputs = ca.graph_substitute([results, *[node.dep(0) for node in nodes]], nodes, placeholders)
     symbols = [ca.SX.sym("spline", node.sparsity()) for node in nodes]
     try:
-        rest = ca.Function("rest", [*function.mx_in(), *stand_ins], outputs)
+        rest = ca.Function("rest", [*function.mx_in(), *placeholders], outputs)
         expanded = rest.call([*_split(function, arguments), *symbols], True, False)
     except RuntimeError:
         raise ValueError("it has an operation that SX lacks") from None
@@ -160,7 +163,7 @@ def _split(function: ca.Function, arguments: ca.SX) -> Iterator[ca.SX]:
 
 
 def _linear_spline(function: ca.Function) -> Spline:
-    """Of a linear interpolant, or of its Jacobian. Raises ValueError with the obstacle."""
+    """The spline of a linear interpolant or its Jacobian. Raises ValueError if there is none."""
     fields = _Fields(function)
     grid, values = (fields.vector(f"Interpolant::{name}") for name in ("grid", "values"))
     if not (grid.size and values.size):
@@ -173,7 +176,7 @@ def _linear_spline(function: ca.Function) -> Spline:
 
 
 def _b_spline(node: ca.MX) -> Spline:
-    """Of an OP_BSPLINE node. Raises ValueError with the obstacle."""
+    """The spline of an OP_BSPLINE node. Raises ValueError if it cannot be compiled."""
     if node.n_dep() > 1:
         raise ValueError(_PARAMETRIC)
     # A new node, since the old one also holds the splines of its argument and its derivatives.
@@ -194,14 +197,14 @@ def _b_spline(node: ca.MX) -> Spline:
 
 
 class _Fields:
-    """With `debug`, each field follows its name. A byte is two letters from a to p."""
+    """Reads a serialised function, where each field follows its name and a byte is two letters."""
 
     def __init__(self, function: ca.Function) -> None:
         letters = np.frombuffer(function.serialize({"debug": True}).encode(), np.uint8) - ord("a")
         self._bytes = (letters[::2] + 16 * letters[1::2]).astype(np.uint8).tobytes()
 
     def vector(self, name: str) -> Array:
-        """It is stored as VJ and its length, and then a type letter before each entry."""
+        """A vector is stored as VJ and its length, and then a type letter before each entry."""
         _, found, rest = self._bytes.partition(f"{name}VJ".encode())
         if not found:
             raise ValueError(f"CasADi {ca.__version__} stores it in an unknown form")

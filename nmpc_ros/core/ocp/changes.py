@@ -1,4 +1,7 @@
-"""Notice changes to what a solver has compiled. A change reports itself, so nothing looks."""
+"""Detects edits to a problem after a solver has compiled it.
+
+Each edit notifies the `Watch` objects that observe it, so a solver need not compare anything.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,7 @@ class Watch:
         self.change = ""  # what has changed since the watch began
 
     def __getstate__(self) -> dict[str, str]:
-        return {"change": "a copy"}  # nothing reports to one
+        return {"change": "a copy"}  # a copy is not notified, so it counts as changed
 
 
 class _Reporter:

@@ -1,4 +1,7 @@
-"""Comparisons in terms. To CasADi one is worth 0 or 1, which gives a solver no slope to follow."""
+"""Turns comparisons such as `v >= 0` into limits, and refuses them elsewhere.
+
+To CasADi a comparison is the number 0 or 1, which gives a solver no gradient to follow.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ _LOGIC = {
     ca.OP_AND: "list the conditions instead of joining them with `and`",
     ca.OP_OR: "`or` is not smooth; solve for each side, or limit ca.fmax of the two margins",
     ca.OP_NOT: "write the opposite comparison instead of `not`",
-    ca.OP_NE: "`!=` leaves no room to keep; ask for a distance, as in (a - b)**2 >= 0.01",
+    ca.OP_NE: "`!=` cannot be enforced; ask for a minimum distance, as in (a - b)**2 >= 0.01",
 }
 
 
@@ -25,7 +28,7 @@ def refuse_truth_values(given: object, what: str) -> None:
             refuse_truth_values(part, what)
         elif isinstance(part, bool) or getattr(part, "dtype", None) == np.bool_:
             raise InputError(
-                f"{what} holds {part}, which Python has worked out already: "
+                f"{what} holds {part}, which Python has evaluated already: "
                 "compare the model's symbols, not numbers or lists"
             )
 
@@ -35,7 +38,7 @@ def has_comparison(expression: ca.SX) -> bool:
 
 
 def as_limits(comparisons: ca.SX) -> tuple[ca.SX, list[float], list[float]]:
-    """The expression and limits that say the same. A side that is a number becomes a limit."""
+    """The equivalent expression and its lower and upper limits. A constant side becomes a limit."""
     rows, lower, upper = zip(*map(_limited_row, comparisons.nonzeros()), strict=True)
     return ca.vertcat(*rows), list(lower), list(upper)
 
@@ -57,9 +60,10 @@ def _limited_row(row: ca.SX) -> tuple[ca.SX, float, float]:
 
 
 def refuse_switches(expression: ca.SX, data: ca.SX, what: str, *, is_summed: bool) -> None:
-    """Refuse a row that only a comparison ties to the unknowns, which are all but `data`.
+    """Refuse a row that depends on the unknowns only through a comparison.
 
-    In a cost, which `is_summed`, that goes for each of its addends.
+    The unknowns are all symbols but `data`. With `is_summed`, as for a cost, each term of the sum
+    is checked by itself.
     """
     unknowns = [symbol for symbol in ca.symvar(expression) if not ca.depends_on(data, symbol)]
     if not unknowns:
@@ -73,8 +77,8 @@ def refuse_switches(expression: ca.SX, data: ca.SX, what: str, *, is_summed: boo
     for node in _nodes(flat, _operands):
         if _is_condition(node) and ca.depends_on(node, variables):
             raise InputError(
-                f"{what} uses {node} as a number, 0 or 1, which has no slope: give the bare "
-                "comparison to add_constraint, with l1= or l2= if it may be broken at a price"
+                f"{what} uses {node} as a number, 0 or 1, which has no gradient: give the bare "
+                "comparison to add_constraint, with l1= or l2= to make it soft"
             )
 
 
@@ -83,7 +87,7 @@ def _is_condition(node: ca.SX) -> bool:
 
 
 def _operands(node: ca.SX) -> list[ca.SX]:
-    """But for the condition of an if_else."""
+    """The node's operands, without the condition of an if_else."""
     first = int(node.op() == ca.OP_IF_ELSE_ZERO)
     return [node.dep(i) for i in range(first, node.n_dep())]
 

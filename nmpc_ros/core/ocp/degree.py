@@ -22,7 +22,7 @@ def is_quadratic(expression: ca.SX, variables: ca.SX) -> bool:
 
 
 def _degree(expression: ca.SX, variables: ca.SX) -> float:
-    """As a polynomial in `variables`; infinite if it is none."""
+    """The expression's degree as a polynomial in `variables`, or infinity if it is not one."""
     function = ca.Function("expression", [variables], [expression], {"allow_free": True})
     degrees: dict[int, float] = {}  # by CasADi's work register
     highest = 0.0

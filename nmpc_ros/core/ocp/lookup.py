@@ -1,4 +1,4 @@
-"""The one call that compiled code knows: a row of a table, picked by a number."""
+"""Table look-ups, which are the only function calls that a compiled graph can contain."""
 
 from __future__ import annotations
 
@@ -13,12 +13,15 @@ from nmpc_ros.core.arrays import Array
 
 @dataclass(frozen=True)
 class Lookup:
-    """Row i holds from `starts[i]` on, or without `starts` from i on. The end rows hold beyond."""
+    """A table whose row i applies from `starts[i]` on, or from i on if there are no `starts`.
+
+    The first and last rows also apply outside that range.
+    """
 
     rows: Array
     starts: Array | None
-    function: ca.Function  # the same in CasADi, which names it after its numbers
-    stand_in: ca.Function  # has only its name and shape
+    function: ca.Function  # the same look-up in CasADi, named after a hash of its numbers
+    placeholder: ca.Function  # has the same name and shape, but no data
 
 
 _lookups: dict[str, Lookup] = {}
@@ -39,11 +42,11 @@ def look_up(rows: Array, starts: Array | None = None) -> ca.Function:
         # Zero, but CasADi must not know: it makes NaN of a call's structurally zero derivative,
         # and `depends_on` must see that the row depends on x.
         row += ca.if_else(ca.sign(x) == 2, x, 0)
-        function, stand_in = (
+        function, placeholder = (
             ca.Function(name, [x], [result], {"never_inline": True})
             for result in (row, ca.repmat(x, width))
         )
-        _lookups[name] = Lookup(rows, starts, function, stand_in)
+        _lookups[name] = Lookup(rows, starts, function, placeholder)
     return _lookups[name].function
 
 

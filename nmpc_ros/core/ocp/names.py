@@ -1,4 +1,4 @@
-"""Checks of what a user gives, whose errors name the symbols."""
+"""Checks of a user's symbols and vectors, with errors that give the symbols' names."""
 
 from __future__ import annotations
 

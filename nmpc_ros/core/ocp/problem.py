@@ -41,7 +41,7 @@ Stages = range | Literal["terminal"] | None
 
 _SETTABLE = "step", "steps", "initial_state", "input_guess", "safe_action", "integrator", "model"
 _FIXED = "horizon", "free_states", "step_symbol", "previous_input_symbols"
-_CALLED_ELSEWHERE = {"x0": "initial_state", "dt": "step", "N": "horizon"}
+_COMMON_SYNONYMS = {"x0": "initial_state", "dt": "step", "N": "horizon"}
 
 
 class Problem(Watched):
@@ -104,7 +104,7 @@ class Problem(Watched):
         elif name == "model":
             self._check_model(value)
         elif name not in (*_SETTABLE, *_FIXED, *self._compiled) and type(self) is Problem:
-            _refuse_near_miss(name)
+            _refuse_misspelling(name)
         super().__setattr__(name, value)
 
     def _check_model(self, model: object) -> None:
@@ -132,7 +132,7 @@ class Problem(Watched):
 
     @property
     def step(self) -> float:
-        """The first stage's. Assign one time for all stages, or one for each."""
+        """The first stage's step. Assign one time for all stages, or one for each."""
         return float(self._steps[0])
 
     @step.setter
@@ -161,7 +161,7 @@ class Problem(Watched):
         self.step = np.asarray(seconds)[:-1] if is_whole else seconds
 
     def share_grid(self, other: Problem) -> None:
-        """Take the steps and rates of a problem that this one restates."""
+        """Share the steps, and the symbols of input rates, with the problem that this restates."""
         self._steps = other.steps
         vars(self).update({n: getattr(other, n) for n in ("step_symbol", "previous_input_symbols")})
 
@@ -252,7 +252,7 @@ class Problem(Watched):
             raise InputError(f"make {symbols} free before adding the terms that use it")
         numbers = {"guess": guess, "lower": lower, "upper": upper}
         term = Constant(symbols, range(1), self.horizon, self._new_name(name), **numbers)
-        _require_room(term)
+        _require_ordered_limits(term)
         self.constants.append(term)
         return term
 
@@ -348,7 +348,7 @@ class Problem(Watched):
             l1=(math.inf if l2 is None else 0.0) if l1 is None else l1,
             l2=0.0 if l2 is None else l2,
         )
-        _require_room(term)
+        _require_ordered_limits(term)
         self.constraints.append(term)
         return term
 
@@ -393,7 +393,7 @@ class Problem(Watched):
         return self._input_bounds
 
     def check(self) -> None:
-        """Raise InputError unless the statement is complete, and sound after any edits."""
+        """Raise InputError unless the problem is complete, and still valid after any edits."""
         if not (self.least_squares or self.costs):
             raise InputError("the problem has no cost: call add_least_squares or add_cost")
         used = ca.vertcat(self.model.dynamics, self.model.equations, _stacked(self.terms))
@@ -438,16 +438,16 @@ def _states_among(chosen: Expression, model: Model) -> ca.SX:
     return states
 
 
-def _refuse_near_miss(name: str) -> None:
-    """A program may keep things of its own on a problem, but a misspelling would be ignored."""
+def _refuse_misspelling(name: str) -> None:
+    """Users may add attributes of their own, but a misspelt one would silently do nothing."""
     names = [*_SETTABLE, "horizon", "free_states"]
-    if name in _CALLED_ELSEWHERE:
-        raise InputError(f"a problem has no {name}: it is called {_CALLED_ELSEWHERE[name]}")
+    if name in _COMMON_SYNONYMS:
+        raise InputError(f"a problem has no {name}: it is called {_COMMON_SYNONYMS[name]}")
     if not name.startswith("_") and difflib.get_close_matches(name, names, cutoff=0.75):
         raise unknown("attribute of a problem", name, names)
 
 
-def _require_room(term: Constraint) -> None:
+def _require_ordered_limits(term: Constraint) -> None:
     if (term.lower > term.upper).any():
         raise InputError(f"the lower limit of {term.expression} is above its upper limit")
 

@@ -39,7 +39,7 @@ class Status(IntEnum):
 
 
 class Feedback(NamedTuple):
-    """The input to apply now. Unless `status.succeeded` it is NaN, so it cannot pass for one."""
+    """The input to apply now. Unless `status.succeeded` it is NaN, so it cannot be misused."""
 
     status: Status
     input: Array

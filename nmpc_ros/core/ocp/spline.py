@@ -17,7 +17,7 @@ class Spline:
     knots: list[Array]  # for each axis, with both ends repeated degree + 1 times
     degrees: list[int]
     coefficients: Array  # a row of outputs for each, the first axis running fastest
-    extrapolates: bool  # or else it is zero outside its knots
+    extrapolates: bool  # if not, it is zero outside its knots
 
     def __call__(self, point: ca.SX) -> ca.SX:
         if self.extrapolates:

@@ -1,7 +1,8 @@
-"""A problem as the solvers see it, with nothing to choose but states and inputs.
+"""Restates a problem so that its only decision variables are states and inputs.
 
-Constants follow the states, with no dynamics and a free start. A free duration is one of them, and
-stretches the dynamics and the step. Algebraic variables that terms use follow the inputs.
+Constants become extra states, with no dynamics and a free initial value. A free duration is one of
+them, and scales the dynamics and the step. Algebraic variables that costs or constraints use become
+extra inputs, hidden from the user.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ T = TypeVar("T", bound=Term)
 
 
 class StandardForm:
-    """`problem` shares its numbers with the one stated, and is that one if it needs no change."""
+    """`problem` shares its numbers with `stated`, and is `stated` if that needs no change."""
 
     def __init__(self, stated: Problem) -> None:
         self.problem = self._stated = stated
@@ -38,14 +39,14 @@ class StandardForm:
             self._restate(states)
 
     def refresh(self) -> None:
-        """Take up a change of the steps, which give a free duration's proportions."""
+        """Follow a change of the steps, which set the proportions of a free duration."""
         if self._span:
             self._span.value[:] = self._stated.steps[:-1].sum()
 
     def complete(self, plan: Array) -> None:
         """Fill in the hidden inputs of stages 0 to N - 1, a row of states and inputs each."""
         if self._algebraic:
-            self._algebraic.settle(plan)
+            self._algebraic.solve(plan)
 
     def _restate(self, states: ca.SX) -> None:
         stated, model = self._stated, self._stated.model
@@ -96,7 +97,7 @@ class StandardForm:
 
 
 class _LiftedAlgebraic:
-    """Ties the `copies`, which are the last inputs of `problem`, to the model's equations."""
+    """Constrains `copies` of the algebraic variables, the last inputs, by the model's equations."""
 
     def __init__(self, problem: Problem, copies: ca.SX) -> None:
         self._problem, model = problem, problem.model
@@ -107,7 +108,7 @@ class _LiftedAlgebraic:
         newton_step = ca.solve(ca.jacobian(equations, copies), equations)
         self._newton_steps = ca.Function("newton_step", [point], [newton_step]).map(problem.horizon)
 
-    def settle(self, plan: Array) -> None:
+    def solve(self, plan: Array) -> None:
         """Solve for the copies in rows of states and inputs. Where that fails, keep the guess."""
         problem, guess = self._problem, self._problem.model.algebraic_guess
         data = np.column_stack([problem.steps, *[p.value for p in problem.parameters]])[:-1]

@@ -23,7 +23,7 @@ _ROUNDING = 1e-9  # of a matrix's entries, relative to its diagonal
 
 
 class StageData:
-    """A checked attribute of a term, backed by an array that spans the whole horizon."""
+    """A checked attribute of a term, stored in an array that spans the whole horizon."""
 
     axes = 1  # of one stage's numbers
 
@@ -79,7 +79,7 @@ class _StageMatrices(StageData):
 
 
 def require_semidefinite(what: str, matrices: Array) -> None:
-    """Judged with a unit diagonal, so that large entries cannot hide a fault in small ones."""
+    """Test after scaling to a unit diagonal, so that large entries cannot hide a fault."""
     diagonal = np.abs(np.diagonal(matrices, axis1=-2, axis2=-1))
     floor = np.finfo(float).eps * diagonal.max(axis=-1, keepdims=True) / _ROUNDING
     sizes = np.sqrt(np.maximum(diagonal, np.maximum(floor, np.finfo(float).tiny)))
@@ -130,7 +130,7 @@ class Term(Watched):
         return len(next(iter(self.storage.values()))) - 1
 
     def check_size(self, horizon: int) -> None:
-        """Compiled code reads the numbers unchecked."""
+        """Check the arrays' shapes, because compiled code reads them without bounds checks."""
         for key, attribute in self._data.items():
             shape = horizon + 1, *[self.expression.numel()] * attribute.axes
             if self.storage[key].shape != shape:

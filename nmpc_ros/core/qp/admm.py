@@ -2,7 +2,7 @@
 
 The rows Cz get a copy v that alone must obey their limits. Each iteration solves the QP without
 limits, by substitution; projects each stage's v; and updates the multipliers. The thesis has one
-fixed penalty ρ. Here each row's ρ rises while it is at a limit and falls while it is not.
+fixed penalty ρ. Here each row's ρ rises while the row is active and falls while it is not.
 """
 
 from __future__ import annotations
@@ -24,16 +24,16 @@ from nmpc_ros.core.qp.common.stage_qp import (
     check_limits,
     cost_scale,
     curvature_scale,
-    is_held,
+    is_active,
     nearest_allowed,
 )
 from nmpc_ros.core.qp.riccati.method import build_recursion
 from nmpc_ros.core.qp.riccati.recursion import riccati_kkt
 
-_MOST_ITERATIONS = 20_000
+_MAX_ITERATIONS = 20_000
 _TOLERANCE = 1e-9
 _PENALTY_RANGE = 1e-9, 1e6  # times the largest curvature
-_DIVERGED = 1e8  # a multiplier, over the cost's scale
+_DIVERGED = 1e8  # a multiplier, relative to the cost's scale
 
 
 class _Admm(Struct):
@@ -66,7 +66,7 @@ def _prepare(method: _Admm) -> int:
     for row in range(qp.y.size):
         normal = qp.C[row // rows, row % rows]
         size = min(max(dot(normal, normal), 1e-3), 1e3)
-        rho = kkt.D.flat[row] = method.unit / size * (10.0 if is_held(qp, row) else 1e-3)
+        rho = kkt.D.flat[row] = method.unit / size * (10.0 if is_active(qp, row) else 1e-3)
         method.copies[row] = nearest_allowed(qp, row, qp.y.flat[row] / rho, rho)
         kkt.g.flat[row] = qp.y.flat[row] - rho * method.copies[row]
     status = kkt.factorize.run()
@@ -84,8 +84,8 @@ def _solve(method: _Admm) -> int:
 @kernel
 def _iterate(method: _Admm) -> int:
     kkt, qp = method.kkt, method.kkt.qp
-    next_review = 10
-    for iteration in range(1, _MOST_ITERATIONS):
+    next_rho_update = 10
+    for iteration in range(1, _MAX_ITERATIONS):
         qp.iterations = iteration
         kkt.backward.run()
         kkt.forward.run()
@@ -94,8 +94,8 @@ def _iterate(method: _Admm) -> int:
         method.project.run(0, qp.y.shape[0])
         if largest(method.errors) < _TOLERANCE:
             return Status.OK.value
-        if iteration == next_review:
-            next_review += 10 + iteration // 10  # ever more seldom, so that ρ settles
+        if iteration == next_rho_update:
+            next_rho_update += 10 + iteration // 10  # less and less often, so that ρ settles
             if largest(qp.y) > _DIVERGED * method.scale:
                 return Status.INFEASIBLE.value
             status = _adapt_penalties(method)
@@ -126,7 +126,7 @@ def _adapt_penalties(method: _Admm) -> int:
     kkt, qp = method.kkt, method.kkt.qp
     least, most = _PENALTY_RANGE[0] * method.unit, _PENALTY_RANGE[1] * method.unit
     for row in range(qp.y.size):
-        rho = float(kkt.D.flat[row]) * (5.0 if is_held(qp, row) else 0.2)
+        rho = float(kkt.D.flat[row]) * (5.0 if is_active(qp, row) else 0.2)
         if qp.y.flat[row] != 0.0:
             rho = max(rho, 2.0 * qp.l2.flat[row], 1e-4 * method.unit)
         kkt.D.flat[row] = rho = min(max(rho, least), most)

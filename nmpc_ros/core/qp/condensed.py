@@ -27,7 +27,7 @@ from nmpc_ros.core.qp.common.kkt import Kkt, empty_kkt, find_rows, stage_gradien
 from nmpc_ros.core.qp.common.stage_qp import QpMethod, StageQp, Structure
 from nmpc_ros.core.qp.common.warm_interior_point import warm_interior_point
 
-_MOST_INPUTS = 2000
+_MAX_INPUTS = 2000
 
 
 class _Condensed(Struct):
@@ -35,7 +35,7 @@ class _Condensed(Struct):
     T: Tensor
     hessian: Matrix  # factorised
     gradient: Vector
-    pulls: Tensor  # the derivative by U of the gradient of the cost to go, at two stages in turn
+    adjoints: Tensor  # the derivative by U of the gradient of the cost to go, at two stages in turn
     M: Matrix
     m: Vector
 
@@ -44,15 +44,15 @@ def condensed(qp: StageQp, structure: Structure, threads: int = 1) -> QpMethod:
     """Interior point on the dense QP in the inputs; the serial baseline."""
     horizon, nx, nz = qp.F.shape
     size = horizon * (nz - nx)
-    if size > _MOST_INPUTS:
-        raise InputError(f"condensed takes {_MOST_INPUTS} inputs over the horizon, not {size}")
+    if size > _MAX_INPUTS:
+        raise InputError(f"condensed takes {_MAX_INPUTS} inputs over the horizon, not {size}")
     kkt = empty_kkt(qp)
     method = _Condensed(
         kkt=kkt,
         T=np.zeros((horizon + 1, nz, size)),
         hessian=np.zeros((size, size)),
         gradient=np.zeros(size),
-        pulls=np.zeros((2, nz, size)),
+        adjoints=np.zeros((2, nz, size)),
         M=np.zeros((nz, nz)),
         m=np.zeros(nz),
     )
@@ -73,17 +73,17 @@ def _factorize(method: _Condensed) -> int:
             add_transposed_matvec(row, 1.0, T[k], F[k, i])
     for k in range(horizon, -1, -1):
         stage_hessian(method.kkt, k, method.M)
-        pulls, later = method.pulls[k % 2], method.pulls[1 - k % 2]
+        adjoints, later = method.adjoints[k % 2], method.adjoints[1 - k % 2]
         for i in range(nz):
-            row = pulls[i][: min(k + 1, horizon) * nu]  # the lower triangle needs no more
+            row = adjoints[i][: min(k + 1, horizon) * nu]  # the lower triangle needs no more
             fill(row, 0.0)
             add_transposed_matvec(row, 1.0, T[k], method.M[i])
             for j in range(nx if k < horizon else 0):
                 add_scaled(row, F[k, j, i], later[j])
             if i >= nx and k < horizon:
                 copy(method.hessian[k * nu + i - nx][: row.size], row)
-    if not all_finite(method.pulls):
-        fill(method.pulls, 0.0)
+    if not all_finite(method.adjoints):
+        fill(method.adjoints, 0.0)
         return Status.NOT_FINITE
     return Status.SINGULAR if ldl_factor(method.hessian, 0.0) else Status.OK
 

@@ -11,7 +11,8 @@ from nmpc_ros.core.kernels.routine import python_routine
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.qp.common.stage_qp import QpMethod, StageQp, Structure
 
-# A rough solution is enough for polishing to find the exact one. If it fails, iterate on.
+# A rough solution is enough for polishing to find the exact one. If that fails, OSQP goes on to the
+# second tolerance.
 _SETTINGS = {"polishing": True, "polish_refine_iter": 20, "max_iter": 10_000}
 _TOLERANCES = 1e-5, 1e-8
 _STATUSES = {
@@ -48,7 +49,7 @@ class _Osqp:
             return Status.NOT_FINITE
         if not ((qp.lower <= qp.upper) & (qp.lower < np.inf) & (qp.upper > -np.inf)).all():
             return Status.INFEASIBLE if (qp.lower > qp.upper).any() else Status.NOT_FINITE
-        l1 = np.minimum(qp.l1, qp.prices).ravel()
+        l1 = np.minimum(qp.l1, qp.elastic_l1).ravel()
         soft = np.flatnonzero(np.isfinite(l1))
         if not np.array_equal(soft, self._soft):
             self._solver, self._soft = None, soft
@@ -105,7 +106,7 @@ class _Osqp:
         return status
 
     def _assemble(self) -> tuple[Any, Any]:
-        """Entries that may change are stored even when zero, so the patterns never do."""
+        """Build the matrices. Varying entries are stored even when zero, to fix the sparsity."""
         qp, soft = self._qp, self._soft
         horizon, nx, nz = qp.F.shape
         (in_H, in_F, in_C), rows = self._patterns, qp.y.shape[1]

@@ -37,7 +37,7 @@ from nmpc_ros.core.qp.common.stage_qp import QpMethod, StageQp, Structure, curva
 from nmpc_ros.core.qp.common.warm_interior_point import warm_interior_point
 
 _FLOOR = 1e-6  # times the largest curvature
-_MOST_REFINEMENTS = 12
+_MAX_REFINEMENTS = 12
 
 
 class _Schur(Struct):
@@ -81,7 +81,7 @@ def _solve(method: _Schur) -> int:
     fill(qp.costates, 0.0)
     copy(qp.z[0][:nx], qp.x0)
     size = math.inf
-    for _ in range(_MOST_REFINEMENTS):
+    for _ in range(_MAX_REFINEMENTS):
         method.solve_stages.run(0, stages)
         for k in range(stages):
             add_scaled(costate_step[k], -1.0, method.step[k])

@@ -1,1 +1,1 @@
-"""Parameters: declared once, then checked, read from files and described from that."""
+"""Each parameter is declared once. Its checks, file reading and documentation follow from that."""

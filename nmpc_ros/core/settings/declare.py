@@ -114,7 +114,7 @@ def unnamed_group(default: Any = MISSING) -> Any:
 
 
 def variations() -> Any:
-    """A field that gives some parameters other rules, or with None takes them or a group away."""
+    """A field that overrides some parameters' rules. None removes a parameter or a whole group."""
     return field(default_factory=dict, metadata={"variations": True})
 
 

@@ -1,4 +1,4 @@
-"""ROS 2 parameter files, as people save them."""
+"""Reads and writes ROS 2 parameter files."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import yaml
 from nmpc_ros.core.errors import InputError
 from nmpc_ros.core.settings.declare import Value
 from nmpc_ros.core.settings.yaml_text import (
-    MOST_LEVELS,
+    MAX_LEVELS,
     TOO_DEEP,
     Tree,
     is_plain_text,
@@ -38,8 +38,8 @@ def read_parameter_file(
 ) -> list[tuple[str, dict[str, object]]]:
     """Each section's node pattern and its parameters by dotted name. The later ones win.
 
-    As in rcl, a section that comes again adds to the first, and of a key that comes again the last
-    counts. For the `checked` nodes such a key is a mistake.
+    As in rcl, a repeated section adds to the first, and a repeated key takes its last value. For
+    the `checked` nodes a repeated key is an error.
     """
     try:
         documents = [item for item in read_documents(path.read_bytes()) if item is not None]
@@ -75,7 +75,7 @@ def is_for(pattern: str, node: str) -> bool:
 
 
 def _sections(tree: Tree, names: Sequence[str], path: Path) -> Iterator[tuple[str, Tree]]:
-    if len(names) > MOST_LEVELS:  # by aliases
+    if len(names) > MAX_LEVELS:  # YAML aliases can nest deeper than the text does
         raise InputError(f"{path}: {TOO_DEEP}")
     for key, value in tree.items():
         if key == PARAMETERS and names and isinstance(value, Tree | None):
@@ -92,7 +92,7 @@ def _sections(tree: Tree, names: Sequence[str], path: Path) -> Iterator[tuple[st
 def _dotted(
     tree: Tree, groups: Sequence[str], path: Path, is_checked: bool
 ) -> Iterator[tuple[str, object]]:
-    if len(groups) > MOST_LEVELS:
+    if len(groups) > MAX_LEVELS:
         raise InputError(f"{path}: {TOO_DEEP}")
     for key, value in tree.items():
         if is_checked and key in tree.repeats:
@@ -104,7 +104,7 @@ def _dotted(
 
 
 def ros_values(parameters: Mapping[str, Value]) -> dict[str, Any]:
-    """Without empty lists: ROS cannot type them, and only a default may be one."""
+    """The values for ROS. Empty lists are left out: ROS cannot type them, and they are defaults."""
     return {
         name: list(value) if isinstance(value, tuple) else value
         for name, value in parameters.items()

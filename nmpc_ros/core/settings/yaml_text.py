@@ -1,6 +1,6 @@
-"""YAML text as values: all that rcl reads, and YAML's aliases too.
+"""Parses YAML as rcl does, and also accepts aliases.
 
-They are built straight from the parser's events, which is many times as fast as `yaml.load`, and
+Values are built straight from the parser's events, which is much faster than `yaml.load`, and
 can stop at a document that is too long or too deep.
 """
 
@@ -13,18 +13,18 @@ from typing import Any
 
 import yaml
 
-MOST_LEVELS = 32
-MOST_VALUES = 1_500_000
-TOO_DEEP = f"it is nested too deeply, over {MOST_LEVELS} levels"
+MAX_LEVELS = 32
+MAX_VALUES = 1_500_000
+TOO_DEEP = f"it is nested too deeply, over {MAX_LEVELS} levels"
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WHOLE = re.compile(r"[-+]?(0[0-7]*|[1-9]\d{0,17})", re.ASCII)
-# As C's strtod has them. YAML 1.1 takes 1e-3 and inf for text.
+# The numbers that C's strtod accepts. YAML 1.1 would read 1e-3 and inf as text.
 _REAL = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.ASCII | re.I)
 _TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("null", "bool", "int", "float", "str")}
 
 
 class Tree(dict[str, Any]):
-    """A mapping. A key that comes again adds to its mapping, or else replaces its value."""
+    """A mapping in which a repeated key merges two mappings, and otherwise replaces the value."""
 
     def __init__(self) -> None:
         self.repeats: dict[str, int] = {}  # the line on which each key was replaced
@@ -43,7 +43,7 @@ class Tree(dict[str, Any]):
 
 
 def read_documents(text: str | bytes) -> list[Any]:
-    """Raises YAMLError."""
+    """The value of each document in the text. Raises YAMLError."""
     events = yaml.parse(text, _PARSER)
     reader = _Reader(events)
     starts = (event for event in events if isinstance(event, yaml.DocumentStartEvent))
@@ -56,7 +56,7 @@ def read_documents(text: str | bytes) -> list[Any]:
 
 
 def is_plain_text(text: str) -> bool:
-    """Whether rcl takes it for text without quotes, where YAML 1.1 does."""
+    """Whether rcl too reads it as text without quotes, given that YAML 1.1 does."""
     return not (text in ("y", "Y", "n", "N") or _REAL.fullmatch(text))
 
 
@@ -69,9 +69,9 @@ class _Reader:
     def value(self, event: Any, level: int) -> object:
         before = self._count
         self._count += 1
-        if self._count > MOST_VALUES:
-            raise _error(f"'{self._key}' is too long: {MOST_VALUES} values at most", event)
-        if level > MOST_LEVELS:
+        if self._count > MAX_VALUES:
+            raise _error(f"'{self._key}' is too long: {MAX_VALUES} values at most", event)
+        if level > MAX_LEVELS:
             raise _error(TOO_DEEP, event)
         if isinstance(event, yaml.ScalarEvent):
             value = self._scalar(event)

@@ -8,7 +8,7 @@ from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.solvers.common.features import require_linear_quadratic
-from nmpc_ros.core.solvers.common.final_check import Ending
+from nmpc_ros.core.solvers.common.final_check import StoppingTest
 from nmpc_ros.core.solvers.common.nlp import DIVERGED
 from nmpc_ros.core.solvers.common.options import Options
 from nmpc_ros.core.solvers.common.run import Run
@@ -35,7 +35,7 @@ class Linear(Rti):
         super()._build(options)
         linear = _Linear(run=self._run, prepare=self._prepare, step=self._feedback)
         self._feedback = bind(_feedback, linear)
-        self._solve = self._checked(bind(_solve, linear), Ending.STATIONARY)
+        self._solve = self._checked(bind(_solve, linear), StoppingTest.SCALE_FREE)
 
 
 def _feedback(linear: _Linear) -> int:

@@ -67,7 +67,7 @@ def add_lqr_cost(problem: Problem, state: ArrayLike = 0.0, inputs: ArrayLike = 0
 
 
 def _discretized(problem: Problem, jacobian: Array) -> Array:
-    """What the problem's integrator makes of a linear model."""
+    """The Jacobian of one step of the problem's integrator, applied to a linear model."""
     (a, b), (nx, nz), count = (
         tableau_of(problem.integrator),
         jacobian.shape,

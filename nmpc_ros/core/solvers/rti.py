@@ -23,7 +23,7 @@ from nmpc_ros.core.ocp.degree import is_quadratic
 from nmpc_ros.core.ocp.integrator import require_count
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.qp.common.stage_qp import QpMethod, scale_in_units
-from nmpc_ros.core.solvers.common.final_check import Ending
+from nmpc_ros.core.solvers.common.final_check import StoppingTest
 from nmpc_ros.core.solvers.common.nlp import embed_initial_state, over_horizon, set_damping, shift
 from nmpc_ros.core.solvers.common.options import Options
 from nmpc_ros.core.solvers.common.run import Run
@@ -32,11 +32,11 @@ from nmpc_ros.core.solvers.common.stage_terms import stage_variables
 from nmpc_ros.core.solvers.sqp.iteration import safeguarded_steps
 from nmpc_ros.core.solvers.sqp.restarts import forget_multipliers
 
-_SURPRISING = 0.02  # units of the state that the cost minds most
-_CAUTION_STEP, _MOST_CAUTION = 5.0, 100.0
-# Times the cost's scale, shared among the stages:
-_OWN_DAMPING = 0.01
-_LEAST_CONVEXITY, _MOST_CONVEXITY = 1e-2, 1e8
+_LARGE_DRIFT = 0.02  # in units of the state that the cost weights most
+_DAMPING_GROWTH, _MAX_DAMPING_FACTOR = 5.0, 100.0
+# These are relative to the cost's scale, divided among the stages.
+_AUTOMATIC_DAMPING = 0.01
+_MIN_REGULARIZATION, _MAX_REGULARIZATION = 1e-2, 1e8
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,11 @@ class _Rti(Struct):
     inexact_jacobians: int
     costates_are_due: int
 
-    is_linear: int  # so that no step needs care
+    is_linear: int  # then every step is exact, and needs no safeguard
     has_stepped: int  # since the last linearisation
-    caution: float  # a factor on the damping
-    drifts: Matrix
-    convexity: float  # the damping that the Hessian has lately needed
+    damping_factor: float  # on the Levenberg-Marquardt damping; it grows while steps overshoot
+    drifts: Matrix  # the defects, propagated through the linearised dynamics
+    regularization: float  # the damping that recent QPs needed to be convex
     start_iterations: int
     converge: Routine
     guess: Vector  # a row of z
@@ -74,14 +74,14 @@ class Rti(Solver):
     _secant: Secant | None = None  # where the Jacobians are updated instead of evaluated
 
     def _preferred_hessians(self) -> list[str]:
-        """Gauss-Newton counts on small costates, which only a tracking cost has."""
+        """Prefer Gauss-Newton only for a tracking cost, because it assumes small costates."""
         problem = self._form.problem
         variables = stage_variables(problem)
         is_tracking = all(is_quadratic(cost.expression, variables) for cost in problem.costs)
         return list(self.hessians if is_tracking else reversed(self.hessians))
 
     def _build(self, options: Options) -> None:
-        self._steer_by_units()
+        self._share_units_with_qp()
         self._rti = rti = _Rti(
             run=self._run,
             qp_method=self._qp_method(self._nlp),
@@ -99,16 +99,16 @@ class Rti(Solver):
     def _forget(self) -> None:
         rti = self._rti
         rti.costates_are_due = rti.has_stepped = False
-        rti.caution, rti.convexity, rti.guess[:] = 1.0, 0.0, self._nlp.z[0]
+        rti.damping_factor, rti.regularization, rti.guess[:] = 1.0, 0.0, self._nlp.z[0]
 
     @property
     def _adaptation(self) -> tuple[float, ...]:
-        return self._rti.caution, self._rti.convexity, self._rti.has_stepped
+        return self._rti.damping_factor, self._rti.regularization, self._rti.has_stepped
 
     @_adaptation.setter
     def _adaptation(self, values: tuple[float, ...]) -> None:
         if values:
-            self._rti.caution, self._rti.convexity = values[:2]
+            self._rti.damping_factor, self._rti.regularization = values[:2]
             self._rti.has_stepped = int(values[2])
 
     @cached_property
@@ -116,7 +116,7 @@ class Rti(Solver):
         """The same steps, shortened or damped where full ones would not converge."""
         rti = self._rti
         steps = safeguarded_steps(rti.run, rti.qp_method, rti.exact_hessian, self._secant)
-        return self._checked(steps, Ending.TESTED)
+        return self._checked(steps, StoppingTest.KKT)
 
 
 def _prepare(rti: _Rti, first: int, last: int) -> int:
@@ -157,13 +157,13 @@ def _linearize(rti: _Rti) -> int:
 
 @kernel
 def _factorize(rti: _Rti) -> int:
-    nlp, own = rti.run.nlp, rti.convexity
+    nlp, extra = rti.run.nlp, rti.regularization
     # One long step, as after a new reference, leaves defects that the next removes undamped.
-    if not rti.run.damping and rti.caution > _CAUTION_STEP:
-        own += _OWN_DAMPING * (rti.caution - _CAUTION_STEP)
-    if own:
-        own *= scale_in_units(nlp.qp, nlp.qp.units) / nlp.end.shape[0]
-    set_damping(nlp, rti.caution * rti.run.damping, own)
+    if not rti.run.damping and rti.damping_factor > _DAMPING_GROWTH:
+        extra += _AUTOMATIC_DAMPING * (rti.damping_factor - _DAMPING_GROWTH)
+    if extra:
+        extra *= scale_in_units(nlp.qp, nlp.qp.units) / nlp.end.shape[0]
+    set_damping(nlp, rti.damping_factor * rti.run.damping, extra)
     return rti.qp_method.prepare.run()
 
 
@@ -173,8 +173,10 @@ def _step(rti: _Rti) -> int:
     rti.run.iterations += 1
     embed_initial_state(nlp)
     status = rti.qp_method.solve.run()
-    while status == Status.SINGULAR and not rti.is_linear and rti.convexity < _MOST_CONVEXITY:
-        rti.convexity = max(8.0 * rti.convexity, _LEAST_CONVEXITY)
+    while (
+        status == Status.SINGULAR and not rti.is_linear and rti.regularization < _MAX_REGULARIZATION
+    ):
+        rti.regularization = max(8.0 * rti.regularization, _MIN_REGULARIZATION)
         status = _factorize(rti)
         if status == Status.OK:
             status = rti.qp_method.solve.run()
@@ -187,14 +189,15 @@ def _step(rti: _Rti) -> int:
 
 @kernel
 def _adapt_damping(rti: _Rti) -> int:
-    """Steps overshoot where the model bends, and then leave defects: damp the next ones more."""
+    """Raise the damping if the last step overshot and left large defects, and lower it if not."""
     nlp = rti.run.nlp
     rti.has_stepped = False
-    rti.convexity = 0.8 * rti.convexity if rti.convexity > 1e-3 * _LEAST_CONVEXITY else 0.0
-    if not _is_surprised(rti):
-        rti.caution = max(0.7 * rti.caution, 1.0)
+    rti.regularization *= 0.8 if rti.regularization > 1e-3 * _MIN_REGULARIZATION else 0.0
+    if not _has_large_drift(rti):
+        rti.damping_factor = max(0.7 * rti.damping_factor, 1.0)
         return Status.OK.value
-    is_first, rti.caution = rti.caution == 1.0, min(_CAUTION_STEP * rti.caution, _MOST_CAUTION)
+    is_first = rti.damping_factor == 1.0
+    rti.damping_factor = min(_DAMPING_GROWTH * rti.damping_factor, _MAX_DAMPING_FACTOR)
     if is_first or not rti.inexact_jacobians:
         return Status.OK.value
     fill(nlp.slopes, 0.0)  # the updates have fallen behind the model: take exact Jacobians again
@@ -202,8 +205,8 @@ def _adapt_damping(rti: _Rti) -> int:
 
 
 @kernel
-def _is_surprised(rti: _Rti) -> bool:
-    """Whether the defects, carried along the plan, move the states that the cost minds."""
+def _has_large_drift(rti: _Rti) -> bool:
+    """Whether the defects, propagated along the plan, move the states that the cost weights."""
     qp, drifts = rti.run.nlp.qp, rti.drifts
     horizon, nx = qp.b.shape
     total, least = 0.0, math.inf
@@ -211,7 +214,7 @@ def _is_surprised(rti: _Rti) -> bool:
         total += abs(qp.b.flat[i])
     for i in range(nx):
         least = min(least, qp.units[i])
-    if total < 0.1 * _SURPRISING * least:
+    if total < 0.1 * _LARGE_DRIFT * least:
         return False
     for k in range(horizon):
         for i in range(nx):
@@ -227,16 +230,16 @@ def _is_surprised(rti: _Rti) -> bool:
         for k in range(horizon + 1):
             drift = max(drift, abs(drifts[k, i]))
         worst, most = max(worst, weight * (drift / unit) ** 2), max(most, weight)
-    return worst > _SURPRISING**2 * most
+    return worst > _LARGE_DRIFT**2 * most
 
 
 @kernel
 def _start(rti: _Rti) -> int:
-    """Converge from the plan in hand, or failing that from the guess."""
+    """Converge from the current plan, or from the initial guess if that fails."""
     run = rti.run
     most, time_limit, started = run.max_iterations, run.time_limit, monotonic_seconds()
     run.max_iterations, run.has_plan = rti.start_iterations, False
-    rti.caution, rti.convexity, rti.has_stepped = 1.0, 0.0, False
+    rti.damping_factor, rti.regularization, rti.has_stepped = 1.0, 0.0, False
     status = rti.converge.run()
     if status > Status.TIME_LIMIT and status != Status.INFEASIBLE:
         _fall_back_on_guess(rti)
@@ -244,7 +247,7 @@ def _start(rti: _Rti) -> int:
         status = rti.converge.run()
     run.max_iterations, run.time_limit = most, time_limit
     if status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STALLED):
-        status = _linearize(rti)  # the ordinary steps may take it from here
+        status = _linearize(rti)  # ordinary steps may still converge from here
         status = _step(rti) if status == Status.OK else status
     run.has_plan = status <= Status.CONVERGED
     return Status.OK.value if run.has_plan else status
@@ -259,4 +262,4 @@ def _fall_back_on_guess(rti: _Rti) -> None:
     for k in range(nlp.z.shape[0]):
         copy(nlp.z[k][: nx if k == nlp.end.shape[0] else nlp.z.shape[1]], rti.guess)
     forget_multipliers(nlp)
-    rti.caution, rti.convexity, rti.has_stepped = 1.0, 0.0, False
+    rti.damping_factor, rti.regularization, rti.has_stepped = 1.0, 0.0, False

@@ -110,7 +110,7 @@ def with_a_foreign_term():
         (lambda: edited(lower=np.arange(20), stages=range(21)), "no one row of numbers"),
         (lambda: make_solver(edited(expression=[x, v])), "another size or horizon"),
         (lambda: make_solver(edited(expression=u)), "last stage has no input"),
-        (lambda: make_solver(edited(expression=v >= 0)), "no slope"),
+        (lambda: make_solver(edited(expression=v >= 0)), "no gradient"),
         (lambda: make_solver(with_a_foreign_term()), "another size or horizon"),
     ],
 )

@@ -56,7 +56,7 @@ def multiplied_out(factors):
 def factorized_newton_system(name):
     """That of the method's interior point, with made-up weights on the rows."""
     qp, method = random_method(name)
-    kkt, random = struct_of(method.solve).sides.kkt, np.random.default_rng(0)
+    kkt, random = struct_of(method.solve).slacks.kkt, np.random.default_rng(0)
     kkt.D[:], kkt.g[:] = random.uniform(0, 3, (2, *kkt.D.shape))
     assert kkt.factorize.run() == Status.OK
 
@@ -115,7 +115,7 @@ def test_admm_minimises_projects_and_updates_the_multipliers_in_turn():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_dual_bfgs_prices_the_stages_and_moves_the_prices_by_bfgs(seed):
+def test_dual_bfgs_solves_each_stage_alone_and_updates_the_costates_by_bfgs(seed):
     qp, method = random_method("dual_bfgs", seed)
     bfgs, (G, g), trials = struct_of(method.solve), dynamics(qp), []
 
@@ -126,19 +126,19 @@ def test_dual_bfgs_prices_the_stages_and_moves_the_prices_by_bfgs(seed):
 
     bfgs.solve_stages = watched(bfgs.solve_stages, record)
     assert solve(method) == Status.OK
-    for *_, prices, z, y in trials:  # each stage is stationary by itself, whatever the defects
-        gradient = block_diag(*qp.H) @ z + qp.q.ravel() + block_diag(*qp.C).T @ y + G.T @ prices
+    for *_, costates, z, y in trials:  # each stage is stationary by itself, whatever the defects
+        gradient = block_diag(*qp.H) @ z + qp.q.ravel() + block_diag(*qp.C).T @ y + G.T @ costates
         np.testing.assert_allclose(gradient[NZ:-NU], 0, atol=1e-7)
 
     # A line search keeps its last trial.
     accepted = list({trial[2].tobytes(): trial for trial in trials}.values())[:7]
     assert [updates for updates, *_ in accepted[1:]] == list(range(6))
-    inverse, (*_, prices, z, _) = accepted[1][1], accepted[0]
-    for _, _, direction, new_prices, new_z, _ in accepted[1:]:
+    inverse, (*_, costates, z, _) = accepted[1][1], accepted[0]
+    for _, _, direction, new_costates, new_z, _ in accepted[1:]:
         np.testing.assert_allclose(
             direction, inverse @ (G @ z + g), atol=1e-6 * abs(direction).max()
         )
-        s, y = new_prices - prices, G @ (z - new_z)
+        s, y = new_costates - costates, G @ (z - new_z)
         turn = np.eye(len(s)) - np.outer(s, y) / (s @ y)
         inverse = turn @ inverse @ turn.T + np.outer(s, s) / (s @ y)
-        prices, z = new_prices, new_z
+        costates, z = new_costates, new_z

@@ -46,7 +46,7 @@ def test_backward_correction_is_a_dense_newton_step(seed):
     np.testing.assert_allclose(kkt.qp.costates, costates, atol=1e-9)
 
 
-def test_parallel_stages_use_the_last_lambdas_so_news_travels_a_stage_an_iteration():
+def test_parallel_stages_use_the_last_lambdas_so_a_change_travels_one_stage_an_iteration():
     kkt = random_kkt(0, horizon=6)
     steps = empty_corrections(kkt, True, 1)
     step = bind(correct, steps)

@@ -9,13 +9,13 @@ from nmpc_ros.robots.cases.registry import CASES
 def after(iterations, case="quadrotor", **options):
     solver = make_solver(CASES[case](), "parallel_shooting", max_iterations=iterations, **options)
     solver.solve()
-    return solver, solver._shooting.field
+    return solver, solver._shooting.shared
 
 
 def first_guesses(**options):
     """Phase 1 has moved each guess by its whole step."""
-    solver, field = after(1, **options)
-    return solver, (field.plans - field.steps)[:-1]
+    solver, shared = after(1, **options)
+    return solver, (shared.plans - shared.steps)[:-1]
 
 
 def test_guesses_differ_by_offsets_in_the_null_space_of_the_linear_dynamics():
@@ -47,13 +47,13 @@ def test_the_second_phase_tries_the_step_sizes_j_over_m_from_the_best(case):
     solver, _ = after(1000, case, candidates=5)
     start = solver.details["second_phase_from"]
     assert 1 < start < solver.iterations
-    solver, field = after(start, case, candidates=5)
-    best, shooting = field.residuals[:5].argmin(), solver._shooting
-    has_grown = (field.residuals > shooting.last_residuals)[:5].any()
+    solver, shared = after(start, case, candidates=5)
+    best, shooting = shared.residuals[:5].argmin(), solver._shooting
+    has_grown = (shared.residuals > shooting.last_residuals)[:5].any()
     assert has_grown == (case == "cart_pendulum")
     sizes = np.arange(1, 6)[:, None, None] / 5
     np.testing.assert_allclose(
-        field.plans[:5], solver._nlp.z + sizes * field.steps[best], atol=1e-9
+        shared.plans[:5], solver._nlp.z + sizes * shared.steps[best], atol=1e-9
     )
 
 

@@ -1,4 +1,4 @@
-"""The QP with each row's limits replaced by ½ D (Cz)² + g (Cz): what is left is a linear system."""
+"""The KKT system: the QP with each row's limits replaced by the cost ½ D (Cz)² + g (Cz)."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def stage_hessian(kkt: Kkt, k: int, M: Matrix) -> None:
 
 @kernel
 def stage_gradient(kkt: Kkt, k: int, z: Vector, m: Vector) -> None:
-    """Of the stage's cost at `z`."""
+    """Write the gradient of the stage's cost at `z` into `m`."""
     qp = kkt.qp
     horizon, nx, nz = qp.F.shape
     copy(m, qp.q[k])
@@ -66,7 +66,7 @@ def find_rows(qp: StageQp, k: int) -> None:
 
 @kernel
 def find_defect(qp: StageQp, k: int, defect: Vector) -> None:
-    """What the dynamics, or x0, ask of x_k, less x_k."""
+    """The value of x_k that the dynamics (or x0) give, minus x_k."""
     copy(defect, qp.b[k - 1] if k else qp.x0)
     if k:
         add_matvec(defect, 1.0, qp.F[k - 1], qp.z[k - 1])

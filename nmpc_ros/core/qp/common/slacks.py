@@ -1,7 +1,7 @@
 """The slacks and multipliers of a primal-dual barrier, and their Newton steps.
 
-Each finite limit is a side, σ (Cz - limit) - e + s = 0, with σ = ±1, a slack s ≥ 0 with multiplier
-λ, and for a soft row a violation e ≥ 0 with multiplier ν. A hard equality is one side with no s.
+Each finite limit becomes σ (Cz - limit) - e + s = 0, with σ = ±1, a slack s ≥ 0 with multiplier λ,
+and for a soft row a violation e ≥ 0 with multiplier ν. A hard equality is one entry with no s.
 Eliminating them all leaves Δλ = W (σ Cz⁺ + m), where z⁺ is the end of the full Newton step.
 """
 
@@ -21,7 +21,7 @@ from nmpc_ros.core.qp.common.stage_qp import l1_of
 EQUALITY, HARD, SOFT = 0, 1, 2
 S, LAMBDA, E, NU = 0, 1, 2, 3
 
-# Times the cost's scale. Round-off in stationarity grows with W, so its cap rises only at need.
+# Relative to the cost's scale. Round-off grows with W, so its cap is raised only when needed.
 _FIRST_CAP, _LAST_CAP = 1e7, 1e12
 
 
@@ -30,7 +30,7 @@ class Slacks(Struct):
     scale: float
     cap: float  # on W
     warm: int  # whether to start from z = 0 and the QP's multipliers as a near solution
-    count: int  # of sides
+    count: int  # of finite limits; each has one entry in the arrays below
     row: Indices
     kind: Indices
     sign: Vector
@@ -63,39 +63,42 @@ def start_slacks(slacks: Slacks, product: float) -> None:
         if kind == SOFT and l1_of(qp, row) + qp.l2.flat[row] == 0.0:
             continue
         if upper < math.inf:
-            _add_side(slacks, row, kind, 1.0, upper, product)
+            _add_slack(slacks, row, kind, 1.0, upper, product)
         if lower > -math.inf and kind != EQUALITY:
-            _add_side(slacks, row, kind, -1.0, -lower, product)
+            _add_slack(slacks, row, kind, -1.0, -lower, product)
 
 
 @kernel
-def _add_side(
+def _add_slack(
     slacks: Slacks, row: int, kind: int, sign: float, limit: float, product: float
 ) -> None:
     qp, i = slacks.kkt.qp, slacks.count
     slacks.count += 1
     slacks.row[i], slacks.kind[i], slacks.sign[i], slacks.limit[i] = row, kind, sign, limit
     unit = slacks.unit[i] = qp.row_units.flat[row]
-    now, pull = slacks.now[i], sign * qp.y.flat[row] if slacks.warm else 0.0
+    now, warm_multiplier = slacks.now[i], sign * qp.y.flat[row] if slacks.warm else 0.0
     fill(now, 0.0)
     fill(slacks.step[i], 0.0)
     if kind == SOFT:
-        price = l1_of(qp, row) + 2.0 * qp.l2.flat[row] * max(-limit, 0.0)
-        now[NU] = max(price - max(pull, 0.0), 0.0) + product / unit
+        penalty_slope = l1_of(qp, row) + 2.0 * qp.l2.flat[row] * max(-limit, 0.0)
+        now[NU] = max(penalty_slope - max(warm_multiplier, 0.0), 0.0) + product / unit
         now[E] = max(-limit, 0.0) + product / now[NU]
     if kind == EQUALITY:
-        now[LAMBDA] = pull
+        now[LAMBDA] = warm_multiplier
     elif slacks.warm:
         least = unit * math.sqrt(product / slacks.scale)
-        now[S] = max(limit + now[E], min(least, product / pull) if pull > 0.0 else least)
-        now[LAMBDA] = max(pull, product / now[S])
+        now[S] = max(
+            limit + now[E],
+            min(least, product / warm_multiplier) if warm_multiplier > 0.0 else least,
+        )
+        now[LAMBDA] = max(warm_multiplier, product / now[S])
     else:
         now[S] = max(limit + now[E], 0.3 * unit)
         now[LAMBDA] = product / now[S]
 
 
 @kernel
-def _violation_compliance(slacks: Slacks, i: int) -> float:
+def _violation_slope(slacks: Slacks, i: int) -> float:
     """Δe for each unit of Δλ."""
     e = slacks.now[i, E]
     return float(e / (2.0 * slacks.kkt.qp.l2.flat[slacks.row[i]] * e + slacks.now[i, NU]))
@@ -105,18 +108,18 @@ def _violation_compliance(slacks: Slacks, i: int) -> float:
 def set_weights(slacks: Slacks) -> None:
     fill(slacks.kkt.D, 0.0)
     for i in range(slacks.count):
-        compliance = slacks.unit[i] ** 2 / (slacks.cap * slacks.scale)
+        inverse_weight = slacks.unit[i] ** 2 / (slacks.cap * slacks.scale)
         if slacks.kind[i] != EQUALITY:
-            compliance += slacks.now[i, S] / slacks.now[i, LAMBDA]
+            inverse_weight += slacks.now[i, S] / slacks.now[i, LAMBDA]
         if slacks.kind[i] == SOFT:
-            compliance += _violation_compliance(slacks, i)
-        slacks.W[i] = 1.0 / compliance
+            inverse_weight += _violation_slope(slacks, i)
+        slacks.W[i] = 1.0 / inverse_weight
         slacks.kkt.D.flat[slacks.row[i]] += slacks.W[i]
 
 
 @kernel
-def aim_slacks(slacks: Slacks, centre: float, correction: float) -> None:
-    """Aim every product at `centre`, less `correction` times the last step's second-order term."""
+def set_targets(slacks: Slacks, centre: float, correction: float) -> None:
+    """Set each complementarity target to `centre`, less `correction` times Mehrotra's term."""
     kkt, qp, now, step = slacks.kkt, slacks.kkt.qp, slacks.now, slacks.step
     fill(kkt.g, 0.0)
     for i in range(slacks.count):
@@ -128,7 +131,7 @@ def aim_slacks(slacks: Slacks, centre: float, correction: float) -> None:
         if slacks.kind[i] == SOFT:
             slacks.target[i, E] = centre - e * nu - correction * step[i, E] * step[i, NU]
             imbalance = l1_of(qp, row) + 2.0 * qp.l2.flat[row] * e - lam - nu
-            step[i, E] = _violation_compliance(slacks, i) * (slacks.target[i, E] / e - imbalance)
+            step[i, E] = _violation_slope(slacks, i) * (slacks.target[i, E] / e - imbalance)
             m -= step[i, E]
         slacks.m[i] = m
         kkt.g.flat[row] += slacks.sign[i] * (lam + slacks.W[i] * m)
@@ -136,7 +139,7 @@ def aim_slacks(slacks: Slacks, centre: float, correction: float) -> None:
 
 @kernel
 def find_slack_steps(slacks: Slacks) -> None:
-    """From the rows of the KKT system's solution."""
+    """Recover the steps of the slacks and multipliers from the KKT system's solution."""
     qp, now, step = slacks.kkt.qp, slacks.now, slacks.step
     for i in range(slacks.count):
         change = step[i, LAMBDA] = slacks.W[i] * (
@@ -145,13 +148,13 @@ def find_slack_steps(slacks: Slacks) -> None:
         if slacks.kind[i] != EQUALITY:
             step[i, S] = (slacks.target[i, S] - now[i, S] * change) / now[i, LAMBDA]
         if slacks.kind[i] == SOFT:
-            step[i, E] += _violation_compliance(slacks, i) * change
+            step[i, E] += _violation_slope(slacks, i) * change
             step[i, NU] = (slacks.target[i, E] - now[i, NU] * step[i, E]) / now[i, E]
 
 
 @kernel
 def longest_step(slacks: Slacks, first: int, share: float) -> float:
-    """A `share` of the way until a slack (from S) or a multiplier (from LAMBDA) is zero, or 1."""
+    """The fraction-to-the-boundary rule, for the slacks (`first` is S) or multipliers (LAMBDA)."""
     length = 1.0
     for i in range(slacks.count):
         for j in range(first, 2 * slacks.kind[i], 2):
@@ -174,7 +177,7 @@ def gap_after(slacks: Slacks, primal_length: float, dual_length: float) -> float
 
 @kernel
 def advance(slacks: Slacks, primal_length: float, dual_length: float, enough: float) -> None:
-    """The cap leaves a row off by Δλ / cap: it rises if that, by the scale, is over `enough`."""
+    """Take the step. The cap on W leaves an error of Δλ / cap, so raise it if that is too large."""
     change = 0.0
     for i in range(slacks.count):
         for j in range(4):
@@ -186,7 +189,7 @@ def advance(slacks: Slacks, primal_length: float, dual_length: float, enough: fl
 
 @kernel
 def multipliers_exceed(slacks: Slacks, size: float) -> bool:
-    """A hard row's multiplier grows without end when no point meets all the limits."""
+    """Test for infeasibility, under which a hard row's multiplier grows without bound."""
     for i in range(slacks.count):
         if (
             slacks.kind[i] != SOFT

@@ -14,7 +14,7 @@ from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status
 
-MOST_MULTIPLIER = 1e8
+MAX_MULTIPLIER = 1e8
 
 
 class StageQp(Struct):
@@ -23,11 +23,12 @@ class StageQp(Struct):
         minimise    Σ ½ z_kᵀ H_k z_k + q_kᵀ z_k + ½ u_kᵀ diag(damping) u_k + Σ (l1 e + l2 e²)
         subject to  x_0 = x0,  x_(k+1) = F_k z_k + b_k,  lower - e ≤ C_k z_k ≤ upper + e,  e ≥ 0
 
-    A row whose l1 is infinite is hard, unless `prices` softens it. The entries of x_0 that
-    `free` lists are unknowns too, and are damped as the inputs are; only `riccati` takes them.
+    A row is one scalar constraint. It is hard if its l1 is infinite, unless `elastic_l1` softens
+    it. The entries of x_0 that `free` lists are unknowns too, and are damped as the inputs are;
+    only `riccati` takes them.
 
-    A Riccati recursion does not care how variables are scaled, so nothing is rescaled: the units
-    only say what is large and small, wherever a method must know.
+    A Riccati recursion does not care how variables are scaled, so nothing is rescaled. The units
+    are nominal sizes, which only set tolerances, damping and penalties.
     """
 
     H: Tensor
@@ -40,13 +41,13 @@ class StageQp(Struct):
     upper: Matrix
     l1: Matrix
     l2: Matrix
-    prices: Matrix  # the l1 of hard rows
+    elastic_l1: Matrix  # the l1 that softens hard rows in elastic mode; infinite otherwise
     x0: Vector
     free: Indices
     free_damping: Vector  # an entry for every state
     units: Vector  # the size of each entry of z
     row_units: Matrix
-    most_multiplier: float  # over the cost's scale; a hard row that needs more is infeasible
+    max_multiplier: float  # relative to the cost's scale; more means infeasible
     resumes: int  # only the damping has changed since a solve ended as SINGULAR
 
     # The solution. H z + q + Cᵀy + Fᵀπ_(k+1) - (π_k, 0) = 0, so y is positive at an upper limit.
@@ -70,7 +71,7 @@ class Structure:
     H: Array
     F: Array
     C: Array
-    spare_rows: range = range(0)  # of C, which often have no limits at any stage
+    optional_rows: range = range(0)  # rows of C that are often off at every stage
 
     @classmethod
     def dense(cls, qp: StageQp) -> Structure:
@@ -91,13 +92,13 @@ def empty_qp(horizon: int, nx: int, nu: int, nc: int) -> StageQp:
         upper=np.full((stages, nc), math.inf),
         l1=np.full((stages, nc), math.inf),
         l2=np.zeros((stages, nc)),
-        prices=np.full((stages, nc), math.inf),
+        elastic_l1=np.full((stages, nc), math.inf),
         x0=np.zeros(nx),
         free=np.zeros(0, np.int64),
         free_damping=np.zeros(nx),
         units=np.ones(nz),
         row_units=np.ones((stages, nc)),
-        most_multiplier=MOST_MULTIPLIER,
+        max_multiplier=MAX_MULTIPLIER,
         z=np.zeros((stages, nz)),
         rows=np.zeros((stages, nc)),
         y=np.zeros((stages, nc)),
@@ -107,25 +108,25 @@ def empty_qp(horizon: int, nx: int, nu: int, nc: int) -> StageQp:
 
 @kernel
 def l1_of(qp: StageQp, row: int) -> float:
-    return float(min(qp.l1.flat[row], qp.prices.flat[row]))
+    return float(min(qp.l1.flat[row], qp.elastic_l1.flat[row]))
 
 
 @kernel
 def row_resolution(qp: StageQp, row: int) -> float:
-    """What a tolerance on the row is a share of. A large row is held more closely for its size."""
+    """The size that the row's tolerance is relative to. Large rows get a tighter relative one."""
     unit: float = qp.row_units.flat[row]
     return max(min(unit, 1.0), 1e-3 * unit)
 
 
 @kernel
-def is_held(qp: StageQp, row: int) -> bool:
+def is_active(qp: StageQp, row: int) -> bool:
     """Whether its multiplier shows the row at a limit, and not beyond it."""
     return bool(0.0 < abs(qp.y.flat[row]) < 0.999999 * l1_of(qp, row))
 
 
 @kernel
 def check_limits(qp: StageQp) -> int:
-    """A NaN limit would pass every comparison and so vanish from the problem."""
+    """Reject crossed limits, and NaN limits, which comparisons would silently ignore."""
     for row in range(qp.lower.size):
         lower, upper = qp.lower.flat[row], qp.upper.flat[row]
         if not (lower <= upper and lower < math.inf and upper > -math.inf):
@@ -141,13 +142,13 @@ def cost_scale(qp: StageQp) -> float:
 
 @kernel
 def scale_in_units(qp: StageQp, units: Vector) -> float:
-    """Likewise, as what a change of one unit in any variable costs."""
+    """The cost's scale: the most that a change of one unit in any variable costs."""
     scale = 1e-30
     for i, unit in enumerate(units):
-        slope = bend = 0.0
+        slope = curvature = 0.0
         for k in range(qp.H.shape[0]):
-            slope, bend = max(slope, abs(qp.q[k, i])), max(bend, abs(qp.H[k, i, i]))
-        scale = max(scale, unit * max(slope, unit * bend))
+            slope, curvature = max(slope, abs(qp.q[k, i])), max(curvature, abs(qp.H[k, i, i]))
+        scale = max(scale, unit * max(slope, unit * curvature))
     return scale
 
 
@@ -161,10 +162,10 @@ def curvature_scale(qp: StageQp) -> float:
 
 
 @kernel
-def nearest_allowed(qp: StageQp, row: int, value: float, stiffness: float) -> float:
-    """The v that minimises the row's penalty plus ½ stiffness (v - value)²."""
+def nearest_allowed(qp: StageQp, row: int, value: float, rho: float) -> float:
+    """The v that minimises the row's penalty plus ½ rho (v - value)²."""
     inside: float = min(max(value, qp.lower.flat[row]), qp.upper.flat[row])
     if inside == value:
         return value
-    kept = max(abs(value - inside) - l1_of(qp, row) / stiffness, 0.0)
-    return inside + math.copysign(kept / (1.0 + 2.0 * qp.l2.flat[row] / stiffness), value - inside)
+    kept = max(abs(value - inside) - l1_of(qp, row) / rho, 0.0)
+    return inside + math.copysign(kept / (1.0 + 2.0 * qp.l2.flat[row] / rho), value - inside)

@@ -1,4 +1,4 @@
-"""A QP method made of the interior point alone, started from the last solution where it can be."""
+"""The interior point as a complete QP method, warm-started from the last solution if possible."""
 
 from __future__ import annotations
 

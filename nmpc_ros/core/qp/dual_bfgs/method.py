@@ -1,8 +1,8 @@
 """BFGS on the dual of the dynamics. Correa, Algorithm 13.
 
-For given costates the stages part into small QPs, and the dynamics' defects are the gradient of the
-concave dual. The inverse Hessian is kept as its updates (5.28) on top of a first approximation: the
-inverse Schur complement, with stiff springs on the rows that are at a limit.
+For given costates the stages split into small QPs, and the dynamics' defects are the gradient of
+the concave dual. The inverse Hessian is kept as its updates (5.28) on top of a first approximation:
+the inverse Schur complement, with a large quadratic penalty on the active rows.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ from nmpc_ros.core.qp.common.stage_qp import (
     check_limits,
     cost_scale,
     curvature_scale,
-    is_held,
+    is_active,
 )
 from nmpc_ros.core.qp.dual_bfgs.stage_problems import (
     StageProblems,
@@ -43,10 +43,10 @@ from nmpc_ros.core.qp.dual_bfgs.stage_problems import (
 )
 
 _UPDATES = 12  # after so many, start again from the present active set
-_MOST_ITERATIONS = 2000
+_MAX_ITERATIONS = 2000
 _TOLERANCE = 1e-12
-_SPRING = 1e6  # times the stiffness that the row has anyway
-_DIVERGED = 1e8  # a costate, over the cost's scale
+_ACTIVE_WEIGHT = 1e6  # times the curvature that the row has anyway
+_DIVERGED = 1e8  # a costate, relative to the cost's scale
 
 
 class _DualBfgs(Struct):
@@ -57,7 +57,7 @@ class _DualBfgs(Struct):
     factorize_first_guess: Routine
     prepared: int
     scale: float
-    compliance: float  # the most that a variable moves for each unit of costate
+    sensitivity: float  # the most that a variable moves for each unit of costate
     defects: Matrix
     direction: Matrix
     updates: int
@@ -93,12 +93,12 @@ def _prepare(method: _DualBfgs) -> int:
     method.scale, method.stages.scale = cost_scale(qp), curvature_scale(qp)
     fill(method.stages.centre, 0.0)
     method.prepared = method.factorize_stages.run(0, qp.z.shape[0])
-    method.compliance = 0.0
+    method.sensitivity = 0.0
     for k in range(qp.z.shape[0]):
         for i in range(qp.z.shape[1] if k < qp.F.shape[0] else qp.x0.size):
-            method.compliance = max(method.compliance, 1.0 / method.stages.factors[k, i, i])
+            method.sensitivity = max(method.sensitivity, 1.0 / method.stages.factors[k, i, i])
     if method.prepared == Status.OK:
-        _start_again(method)
+        _restart(method)
     return Status.OK if method.prepared == Status.SINGULAR else method.prepared
 
 
@@ -108,10 +108,13 @@ def _solve(method: _DualBfgs) -> int:
     while status == Status.OK:
         copy(stages.centre[0][: qp.x0.size], qp.x0)
         status = _maximize(method)
-        pull = 0.0
+        proximal_gradient = 0.0
         for i in range(qp.z.size):
-            pull = max(pull, stages.proximal.flat[i] * abs(qp.z.flat[i] - stages.centre.flat[i]))
-        if pull <= 100 * _TOLERANCE * method.scale:
+            proximal_gradient = max(
+                proximal_gradient,
+                stages.proximal.flat[i] * abs(qp.z.flat[i] - stages.centre.flat[i]),
+            )
+        if proximal_gradient <= 100 * _TOLERANCE * method.scale:
             break
         copy(stages.centre, qp.z)
     if status != Status.OK:
@@ -128,13 +131,13 @@ def _maximize(method: _DualBfgs) -> int:
         qp.iterations += 1
         if max(largest(qp.costates), largest(qp.y)) > _DIVERGED * method.scale:
             return Status.INFEASIBLE.value
-        if qp.iterations > _MOST_ITERATIONS:
+        if qp.iterations > _MAX_ITERATIONS:
             return Status.QP_ITERATION_LIMIT.value
-        rounding = 1e-15 * (largest(qp.costates) + method.scale) * method.compliance
+        rounding = 1e-15 * (largest(qp.costates) + method.scale) * method.sensitivity
         if largest(method.defects) <= _TOLERANCE * (1.0 + largest(qp.z)) + rounding:
             break
         if method.updates == _UPDATES:
-            _start_again(method)
+            _restart(method)
         _find_direction(method)
         s, y = method.s[method.updates], method.y[method.updates]
         copy(y, method.defects)
@@ -154,11 +157,11 @@ def _evaluate(method: _DualBfgs) -> int:
 
 
 @kernel
-def _start_again(method: _DualBfgs) -> None:
+def _restart(method: _DualBfgs) -> None:
     qp, D = method.stages.bare.qp, method.first_guess.kkt.D
     for row in range(D.size):
-        if is_held(qp, row):
-            D.flat[row] = _SPRING / method.stages.compliances.flat[row]
+        if is_active(qp, row):
+            D.flat[row] = _ACTIVE_WEIGHT / method.stages.sensitivities.flat[row]
         else:
             D.flat[row] = 0.0 if qp.y.flat[row] == 0.0 else 2.0 * qp.l2.flat[row]
     method.factorize_first_guess.run()
@@ -180,7 +183,7 @@ def _find_direction(method: _DualBfgs) -> None:
 
 @kernel
 def _search_line(method: _DualBfgs, step: Matrix) -> int:
-    """Until the slope has mostly gone. Slopes keep their digits where the dual's values do not."""
+    """Search until the slope is small. Slopes stay accurate where the dual's values do not."""
     qp, status = method.stages.bare.qp, Status.OK.value
     start = dot(method.defects, method.direction)
     short, long, length, taken = 0.0, math.inf, 1.0, 0.0

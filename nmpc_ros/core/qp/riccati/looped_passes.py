@@ -18,20 +18,20 @@ class _Passes(Struct):
     M: Matrix
     m: Vector
     PF: Matrix
-    pulls: Matrix  # -diag(r) W
+    scaled_W: Matrix  # -diag(r) W
 
 
 def use_looped_passes(recursion: Recursion) -> None:
     nx, nz = recursion.qp.F.shape[1:]
     passes = _Passes(data=recursion, M=np.zeros((nz, nz)), m=np.zeros(nz), PF=np.zeros((nx, nz)))
-    passes.pulls = np.zeros((nz - nx, nx))
+    passes.scaled_W = np.zeros((nz - nx, nx))
     recursion.factor = recursion.factor_terminal = bind(_factor, passes)
     recursion.backward = recursion.backward_terminal = bind(_backward, passes)
     recursion.forward = recursion.forward_terminal = bind(_forward, passes)
 
 
 def _factor(passes: _Passes, first: int, last: int) -> int:
-    """Only the lower triangle of M is kept up."""
+    """The factorisation. Only the lower triangle of M is computed."""
     data, qp, M = passes.data, passes.data.qp, passes.M
     horizon, nx, nz = qp.F.shape
     for k in range(last - 1, first - 1, -1):
@@ -58,13 +58,13 @@ def _factor(passes: _Passes, first: int, last: int) -> int:
 
 @kernel
 def _eliminate_inputs(passes: _Passes, k: int) -> None:
-    """One by one, which leaves P in the states' block."""
+    """Eliminate the inputs one by one, which leaves P in the states' block of M."""
     data, M = passes.data, passes.M
-    nu, nx = passes.pulls.shape
+    nu, nx = passes.scaled_W.shape
     for j in range(nu):
         r = data.r[k, j] = 1.0 / M[nx + j, nx + j]
         for column in range(nx):
-            data.W[k, j, column], passes.pulls[j, column] = (
+            data.W[k, j, column], passes.scaled_W[j, column] = (
                 M[nx + j, column],
                 -r * M[nx + j, column],
             )
@@ -73,7 +73,7 @@ def _eliminate_inputs(passes: _Passes, k: int) -> None:
             add_scaled(M[nx + i][:nx], -factor, M[nx + j])
             for other in range(nx + j + 1, nx + i + 1):
                 M[nx + i, other] -= factor * M[other, nx + j]
-    add_dense_product(M, data.W[k], passes.pulls, True)
+    add_dense_product(M, data.W[k], passes.scaled_W, True)
 
 
 def _backward(passes: _Passes, first: int, last: int) -> int:

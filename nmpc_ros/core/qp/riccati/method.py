@@ -23,7 +23,7 @@ from nmpc_ros.core.qp.riccati.looped_passes import use_looped_passes
 from nmpc_ros.core.qp.riccati.recursion import Recursion, riccati_kkt
 from nmpc_ros.core.qp.riccati.unrolled_passes import use_unrolled_passes
 
-_MOST_OPERATIONS = 20_000
+_MAX_OPERATIONS = 20_000
 
 
 class _Riccati(Struct):
@@ -62,7 +62,7 @@ def build_recursion(qp: StageQp, structure: Structure) -> Recursion:
     recursion = Recursion(qp=qp, **arrays)
     operations = (2 * nx + nz) * np.count_nonzero(structure.F) + nz * nz * (nu + 1)
     operations += (np.count_nonzero(structure.C, axis=1) ** 2).sum()
-    if operations <= _MOST_OPERATIONS:
+    if operations <= _MAX_OPERATIONS:
         use_unrolled_passes(recursion, structure)
     else:
         use_looped_passes(recursion)

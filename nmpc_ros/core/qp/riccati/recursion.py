@@ -43,13 +43,13 @@ class Recursion(Struct):
     backward_terminal: Routine
     forward: Routine
     forward_terminal: Routine
-    # Stages 0 to N - 1 again, without the rows from `first_spare` to `last_spare - 1`.
-    lean_factor: Routine
-    lean_backward: Routine
-    lean_forward: Routine
-    first_spare: int
-    last_spare: int
-    is_lean: int  # none of those rows has a limit
+    # Stages 0 to N - 1 again, without the rows from `first_optional` to `last_spare - 1`.
+    reduced_factor: Routine
+    reduced_backward: Routine
+    reduced_forward: Routine
+    first_optional: int
+    last_optional: int
+    is_reduced: int  # none of those rows has a limit
 
 
 def riccati_kkt(recursion: Recursion) -> Kkt:
@@ -77,10 +77,10 @@ def _forward(recursion: Recursion) -> int:
 
 @kernel
 def factorize(recursion: Recursion) -> int:
-    """Needs D. Fails unless the cost is strictly convex along the dynamics."""
+    """Factorise for the present D. Fails unless the reduced Hessian is positive definite."""
     horizon, r = recursion.qp.b.shape[0], recursion.r
     recursion.factor_terminal.run(horizon, horizon + 1)
-    (recursion.lean_factor if recursion.is_lean else recursion.factor).run(0, horizon)
+    (recursion.reduced_factor if recursion.is_reduced else recursion.factor).run(0, horizon)
     for k in range(horizon - 1, -1, -1):
         for i in range(r.shape[1]):
             if not 0.0 < r[k, i] < math.inf:
@@ -114,21 +114,21 @@ def _choose_free(recursion: Recursion) -> None:
 
 @kernel
 def sweep_backward(recursion: Recursion) -> None:
-    """Needs g."""
+    """The backward substitution, for the present g."""
     horizon = recursion.qp.b.shape[0]
     recursion.backward_terminal.run(horizon, horizon + 1)
-    (recursion.lean_backward if recursion.is_lean else recursion.backward).run(0, horizon)
+    (recursion.reduced_backward if recursion.is_reduced else recursion.backward).run(0, horizon)
 
 
 @kernel
 def sweep_forward(recursion: Recursion) -> None:
-    """Needs x0, and writes the QP's z and rows."""
+    """The forward substitution from x0. Writes the QP's z and rows."""
     qp = recursion.qp
     horizon = qp.b.shape[0]
     copy(qp.z[0][: qp.x0.size], qp.x0)
     if qp.free.size:
         _choose_free(recursion)
-    (recursion.lean_forward if recursion.is_lean else recursion.forward).run(0, horizon)
+    (recursion.reduced_forward if recursion.is_reduced else recursion.forward).run(0, horizon)
     recursion.forward_terminal.run(horizon, horizon + 1)
 
 

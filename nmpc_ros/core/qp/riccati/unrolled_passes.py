@@ -16,11 +16,11 @@ _WORTH_LEAVING_OUT = 8  # rows
 
 def use_unrolled_passes(recursion: Recursion, structure: Structure) -> None:
     variants = [("{}", structure, False), ("{}_terminal", structure, True)]
-    if len(spare := structure.spare_rows) >= _WORTH_LEAVING_OUT:
-        lean = replace(structure, C=structure.C.copy())
-        lean.C[spare] = 0.0
-        recursion.first_spare, recursion.last_spare = spare.start, spare.stop
-        variants.append(("lean_{}", lean, False))
+    if len(optional := structure.optional_rows) >= _WORTH_LEAVING_OUT:
+        reduced = replace(structure, C=structure.C.copy())
+        reduced.C[optional] = 0.0
+        recursion.first_optional, recursion.last_optional = optional.start, optional.stop
+        variants.append(("reduced_{}", reduced, False))
     for name, build in (("factor", _factor), ("backward", _backward), ("forward", _forward)):
         for form, patterns, terminal in variants:
             field = form.format(name)
@@ -68,8 +68,8 @@ def _forward(graph: Graph, data: Recursion, structure: Structure, terminal: bool
     if terminal:
         z = ca.vertcat(x, ca.SX(data.r.shape[1], 1))
     else:
-        pull = graph.read(data.r) * (graph.read(data.W) @ x + graph.read(data.w))
-        z = ca.vertcat(x, -solve_lower_transposed(graph.read(data.L), pull))
+        rhs = graph.read(data.r) * (graph.read(data.W) @ x + graph.read(data.w))
+        z = ca.vertcat(x, -solve_lower_transposed(graph.read(data.L), rhs))
         graph.write(qp.z[:, nx:], z[nx:])
         graph.write(qp.z[1:, :nx], graph.read(qp.F, structure.F) @ z + graph.read(qp.b))
     graph.write(qp.rows, graph.read(qp.C, structure.C) @ z)

@@ -14,7 +14,7 @@ from nmpc_ros.core.solvers.common.nlp import DIVERGED, Nlp
 
 
 class IpoptProgram:
-    """Made at a linearised iterate, from which it reads the limits.
+    """IPOPT's callbacks. Make it at a linearised iterate, from which it reads the limits.
 
     The unknowns are z, then each soft row's violations upwards and downwards. The constraints are
     the dynamics, then the rows that are not plain hard bounds, each as its change since the start.
@@ -33,7 +33,7 @@ class IpoptProgram:
         self._bound_rows, self._bounded = np.flatnonzero(is_bound), variables[is_bound]
         self._rows = rows = np.flatnonzero(has_limit & ~is_bound)
         self._soft = soft = np.flatnonzero(np.isfinite(qp.l1.flat[rows]))
-        self._l1, self._l2 = (np.tile(price.flat[rows[soft]], 2) for price in (qp.l1, qp.l2))
+        self._l1, self._l2 = (np.tile(weight.flat[rows[soft]], 2) for weight in (qp.l1, qp.l2))
 
         lower, upper = qp.lower.flat[rows], qp.upper.flat[rows]
         self._from_upper = np.isfinite(upper)
@@ -72,17 +72,17 @@ class IpoptProgram:
         self._entries = tuple(map(np.concatenate, zip(*places, strict=True)))
 
     def multipliers(self) -> tuple[Array, Array, Array]:
-        """Of the constraints, the lower bounds and the upper bounds, from the iterate's."""
-        qp, pulls = self._qp, np.zeros(len(self.start))
+        """The iterate's multipliers as IPOPT's: of constraints, lower bounds and upper bounds."""
+        qp, bound_duals = self._qp, np.zeros(len(self.start))
         y = qp.y.flat[self._rows]
-        np.add.at(pulls, self._bounded, qp.y.flat[self._bound_rows])
-        pulls[self._size :] = np.minimum(
+        np.add.at(bound_duals, self._bounded, qp.y.flat[self._bound_rows])
+        bound_duals[self._size :] = np.minimum(
             np.concatenate([y[self._soft], -y[self._soft]]) - self._l1, 0
         )
         return (
             np.concatenate([qp.costates[1:].ravel(), y]),
-            np.maximum(-pulls, 0),
-            np.maximum(pulls, 0),
+            np.maximum(-bound_duals, 0),
+            np.maximum(bound_duals, 0),
         )
 
     def store(self, result: Array, report: dict[str, Any]) -> None:
@@ -117,8 +117,8 @@ class IpoptProgram:
 
     def gradient(self, point: Array) -> Array:
         self._move_to(point, derivatives=True)
-        prices = self._l1 + 2 * self._l2 * point[self._size :]
-        return np.concatenate([self._qp.q.ravel()[: self._size], prices])
+        slack_gradient = self._l1 + 2 * self._l2 * point[self._size :]
+        return np.concatenate([self._qp.q.ravel()[: self._size], slack_gradient])
 
     def constraints(self, point: Array) -> Array:
         self._move_to(point, derivatives=False)
@@ -149,7 +149,7 @@ class IpoptProgram:
         nlp, started = self._nlp, time.perf_counter()
         nlp.z.ravel()[: self._size] = point[: self._size]
         work: Routine = nlp.linearize if derivatives else nlp.evaluate
-        nlp.slopes[:] = self._slopes  # those of a wild trial might lead to another root
+        nlp.slopes[:] = self._slopes  # those of a distant trial might lead to another root
         failed = work.run(0, len(nlp.z))
         if derivatives and not failed:
             self._slopes[:] = nlp.slopes

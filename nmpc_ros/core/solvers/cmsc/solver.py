@@ -20,7 +20,7 @@ from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.qp.common.stage_qp import StageQp
 from nmpc_ros.core.solvers.cmsc.ipopt_program import IpoptProgram
 from nmpc_ros.core.solvers.common.features import refuse, require_collocation
-from nmpc_ros.core.solvers.common.final_check import Ending
+from nmpc_ros.core.solvers.common.final_check import StoppingTest
 from nmpc_ros.core.solvers.common.nlp import DIVERGED, Nlp, shift_plan
 from nmpc_ros.core.solvers.common.optimality import small_cost_factor
 from nmpc_ros.core.solvers.common.options import Options
@@ -80,7 +80,7 @@ class Cmsc(Solver):
         self._measure = bind(_measure, self._scaling)
         self._prepare = bind(shift_plan, self._nlp)
         self._solve = self._checked(
-            python_routine(self._optimize, Status.NOT_FINITE), Ending.SETTLED
+            python_routine(self._optimize, Status.NOT_FINITE), StoppingTest.APPROXIMATE
         )
         self._feedback = python_routine(self._improve, Status.NOT_FINITE)
 
@@ -100,10 +100,10 @@ class Cmsc(Solver):
         nlp.z[0, : nlp.x0.size] = nlp.x0
         start, slopes = nlp.z.copy(), nlp.slopes.copy()
         is_warm, run.iterations, self._evaluating = self._is_warm, 0, 0.0
-        for history, patience in _ATTEMPTS:
+        for history, max_iterations in _ATTEMPTS:
             nlp.z[:], nlp.slopes[:] = start, slopes
             options = self._ipopt_options(is_warm) | {"limited_memory_max_history": history}
-            options["max_iter"] = min(patience, run.max_iterations - run.iterations)
+            options["max_iter"] = min(max_iterations, run.max_iterations - run.iterations)
             status, is_warm = self._attempt(options, deadline), False
             if status not in _WORTH_RETRYING or run.iterations >= run.max_iterations:
                 break
@@ -139,7 +139,7 @@ class Cmsc(Solver):
             "print_level": 0,
             "sb": "yes",
             "hessian_approximation": "limited-memory",
-            "limited_memory_aug_solver": "extended",  # one factorisation, not a solve an update
+            "limited_memory_aug_solver": "extended",  # one factorisation for all the updates
             "mumps_pivot_order": 6,  # which copes with the dense rows that this adds
             "tol": run.tolerance,
             "acceptable_tol": 10 * run.tolerance,

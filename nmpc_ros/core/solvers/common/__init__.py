@@ -1,1 +1,1 @@
-"""What the solvers share: their interface, the program and its line search."""
+"""What the solvers share: their interface, the nonlinear program and its line search."""

@@ -1,4 +1,4 @@
-"""The features of a problem that stand in some method's way. Each check names its feature."""
+"""Checks for the features of a problem that a method cannot handle. Each error names one."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def refuse(method: str, feature: str, advice: str) -> InputError:
 
 
 def require_standard_form(method: str, qp: str, problem: Problem) -> None:
-    """Two solvers take a restated problem, and only the Riccati recursion can choose x_0."""
+    """Only sqp and rti take a `StandardForm`, and only the QP method riccati can choose x_0."""
     for feature, is_used, frees_start in (
         ("a free duration", problem.has_free_duration, True),
         ("constants to choose", bool(problem.constants), True),
@@ -47,7 +47,7 @@ def require_collocation(method: str, problem: Problem, instead: str) -> None:
 
 
 def require_curvature(method: str, problem: Problem) -> None:
-    """A Gauss-Newton Hessian comes from the cost alone."""
+    """Refuse a cost with no curvature, since a Gauss-Newton Hessian comes from the cost alone."""
     variables = stage_variables(problem)
     has_no_curvature = all(is_linear(cost.expression, variables) for cost in problem.costs)
     if has_no_curvature and not problem.least_squares:

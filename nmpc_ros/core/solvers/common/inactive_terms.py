@@ -1,7 +1,7 @@
 """Terms that are switched off when the solver is made, such as slots for obstacles.
 
 They are compiled apart, a few rows at a time, and evaluated only at the stages where their numbers
-switch them on: a constraint by a limit, and a square by a weight.
+switch them on: a constraint by a limit, and a least-squares term by a weight.
 """
 
 from __future__ import annotations
@@ -29,6 +29,8 @@ _ROWS_AT_A_TIME = 4
 
 
 class _Gate(Struct):
+    """Runs `work` only at the stages where some of its rows are switched on."""
+
     before: Routine  # the gates that come first
     work: Routine
     # The rows from `start` to `stop` are off at a stage where these hold only their idle values.
@@ -39,8 +41,8 @@ class _Gate(Struct):
     start: int
     stop: int
     qp: StageQp
-    first_row: int  # a constraint's, in the QP
-    is_written: Indices  # there, by stage; empty for a square
+    first_row: int  # a constraint's first row in the QP
+    is_written: Indices  # whether each stage's QP rows are filled in; empty for a cost
 
 
 def _pass_gate(gate: _Gate, first: int, last: int) -> int:
@@ -81,7 +83,7 @@ class InactiveTerms:
         self._problem, self._nlp, self._variables = problem, nlp, stage_variables(problem)
         self.in_hessian = np.zeros(nlp.qp.H.shape[1:], bool)
         self.in_jacobian = np.zeros(nlp.qp.C.shape[1:], bool)
-        self.longest_rows = range(0)  # those of one constraint, in the QP
+        self.longest_rows = range(0)  # the QP rows of the largest inactive constraint
         self.evaluate = self.linearize = nothing_to_do()
         for square in problem.least_squares:
             if is_inactive(square, self._variables):
@@ -94,7 +96,7 @@ class InactiveTerms:
                 self.longest_rows = max(self.longest_rows, rows, key=len)
 
     def _add(self, term: Term, first_row: int) -> None:
-        """A gate for each few rows, inside one for the whole term."""
+        """Build a gate for each few rows, nested inside one gate for the whole term."""
         size = term.expression.numel()
         parts = nothing_to_do(), nothing_to_do()
         for start in range(0, size, _ROWS_AT_A_TIME):
@@ -129,7 +131,7 @@ class InactiveTerms:
         return evaluate, linearize
 
     def _compile(self, term: Term, rows: slice, first_row: int, derives: bool) -> Routine:
-        graph = Graph("dormant_model" if derives else "dormant_values")
+        graph = Graph("inactive_model" if derives else "inactive_values")
         nlp, qp, expression = self._nlp, self._nlp.qp, term.expression[rows]
         for symbols, array in self._used_by(expression):
             graph.define(symbols, array)

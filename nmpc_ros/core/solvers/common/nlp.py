@@ -1,4 +1,4 @@
-"""The multiple-shooting program at one iterate, and what compiled solvers do with it."""
+"""The multiple-shooting nonlinear program at one iterate, and the solvers' operations on it."""
 
 from __future__ import annotations
 
@@ -23,11 +23,11 @@ class Nlp(Struct):
     x0: Vector  # the state to start from
     carried: int  # how many states at the front hold the previous input
     end: Matrix  # φ(z_k)
-    slopes: Matrix
-    roots: Matrix
+    slopes: Matrix  # the integrator's warm start
+    roots: Matrix  # an implicit integrator's solution
     stage_costs: Vector
     input_ranges: Vector  # the unit in which each input's step is damped
-    # Those of `units.py`. The QP shares them in a method that steers by them.
+    # The scaling of `units.py`. Methods that scale their steps share it with their QP.
     units: Vector
     row_units: Matrix
     sizes: Matrix
@@ -85,7 +85,7 @@ def pin_initial_state(nlp: Nlp) -> None:
 
 @kernel
 def set_damping(nlp: Nlp, damping: float, in_units: float = 0.0) -> None:
-    """`damping` is for a step of an input's whole range, and `in_units` for one of a unit."""
+    """Set the QP's damping. `damping` is relative to each input's range, `in_units` to its unit."""
     qp, nx = nlp.qp, nlp.x0.size
     for i in range(nlp.input_ranges.size):
         qp.damping[i] = damping / nlp.input_ranges[i] ** 2 + in_units / qp.units[nx + i] ** 2
@@ -95,7 +95,7 @@ def set_damping(nlp: Nlp, damping: float, in_units: float = 0.0) -> None:
 
 @kernel
 def shift(nlp: Nlp) -> None:
-    """Move the iterate one stage on. The last input is kept, and the last state follows it."""
+    """Shift the iterate by one stage. The last input is repeated, and the last state simulated."""
     horizon, nx = nlp.end.shape
     qp = nlp.qp
     copy(nlp.x0[: nlp.carried], nlp.z[0][nx:])
@@ -157,7 +157,7 @@ def soft_penalty(qp: StageQp, length: float) -> float:
 
 @kernel
 def total_cost(nlp: Nlp) -> float:
-    """At the point last evaluated."""
+    """The cost at the point last evaluated, with the penalties of soft constraints."""
     cost = soft_penalty(nlp.qp, 0.0)
     for k in range(nlp.stage_costs.size):
         cost += nlp.stage_costs[k]
@@ -166,7 +166,7 @@ def total_cost(nlp: Nlp) -> float:
 
 @kernel
 def worst_violation(nlp: Nlp) -> float:
-    """Of the dynamics and the hard rows, at the point last evaluated."""
+    """The largest violation of the dynamics and the hard rows, at the point last evaluated."""
     qp = nlp.qp
     error = largest(qp.b)
     for row in range(qp.y.size):

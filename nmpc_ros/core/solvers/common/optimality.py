@@ -12,13 +12,13 @@ from nmpc_ros.core.qp.common.stage_qp import StageQp, check_limits, scale_in_uni
 from nmpc_ros.core.solvers.common.nlp import Nlp, row_excess
 from nmpc_ros.core.solvers.common.units import refresh_units
 
-SLACK = 10.0  # on the tolerance, for a method that has passed a test of its own
-_FINEST = 1e-6  # of a number; a tolerance on it is a share of no less, for rounding's sake
+TOLERANCE_FACTOR = 10.0  # on the tolerance, for a method with a stopping test of its own
+_FINEST = 1e-6  # the smallest relative size that a tolerance refers to, given rounding
 
 
 @kernel
 def is_solved(nlp: Nlp, tolerance: float, has_gradient: bool = False) -> bool:
-    """After `linearize`, with the QP's multipliers."""
+    """Test the KKT conditions with the QP's multipliers. Call it after `linearize`."""
     refresh_units(nlp)
     if feasibility_error(nlp) > tolerance:
         return False
@@ -70,58 +70,62 @@ def find_gradient(nlp: Nlp) -> None:
 
 @kernel
 def optimality_error(nlp: Nlp) -> float:
-    """After `find_gradient`: that, and the pull of rows that are at no limit, by `cost_unit`."""
+    """The stationarity and complementarity error over `cost_unit`. Call `find_gradient` first."""
     error = 0.0
     for i in range(nlp.units.size):
-        bend = 0.0
+        curvature = 0.0
         for k in range(nlp.z.shape[0]):
-            bend = max(bend, nlp.qp.H[k, i, i])
-        # A variable that has yet to move has too small a unit. Its curvature knows better.
-        reach = min(nlp.scratch[i] / bend, nlp.units[i] / _FINEST) if bend > 0.0 else 0.0
-        error = max(error, nlp.scratch[i] * max(nlp.units[i], reach))
+            curvature = max(curvature, nlp.qp.H[k, i, i])
+        # A variable that has not moved yet has too small a unit, so use its Newton step as well.
+        newton_step = (
+            min(nlp.scratch[i] / curvature, nlp.units[i] / _FINEST) if curvature > 0.0 else 0.0
+        )
+        error = max(error, nlp.scratch[i] * max(nlp.units[i], newton_step))
     for row in range(nlp.qp.y.size):
         if nlp.qp.y.flat[row] != 0.0 or nlp.qp.l1.flat[row] < math.inf:
-            error = max(error, _misplaced_pull(nlp.qp, row, nlp.row_units.flat[row]))
+            error = max(error, _complementarity_error(nlp.qp, row, nlp.row_units.flat[row]))
     return error / cost_unit(nlp)
 
 
 @kernel
-def _misplaced_pull(qp: StageQp, row: int, unit: float) -> float:
+def _complementarity_error(qp: StageQp, row: int, unit: float) -> float:
     y, lower, upper = qp.y.flat[row], qp.lower.flat[row], qp.upper.flat[row]
     excess = max(lower, -upper)
     if qp.l1.flat[row] < math.inf and excess > _FINEST * unit:
-        price = qp.l1.flat[row] + 2.0 * qp.l2.flat[row] * excess
-        return float(abs(y - math.copysign(price, -upper)) * min(unit, excess / _FINEST**0.5))
-    too_much = max(abs(y) - qp.l1.flat[row] - 2.0 * qp.l2.flat[row] * max(excess, 0.0), 0.0)
-    room = min(max(upper if y > 0.0 else -lower, 0.0), unit / _FINEST)
-    return float(abs(y) * room + too_much * unit)
+        penalty_slope = qp.l1.flat[row] + 2.0 * qp.l2.flat[row] * excess
+        return float(
+            abs(y - math.copysign(penalty_slope, -upper)) * min(unit, excess / _FINEST**0.5)
+        )
+    dual_excess = max(abs(y) - qp.l1.flat[row] - 2.0 * qp.l2.flat[row] * max(excess, 0.0), 0.0)
+    margin = min(max(upper if y > 0.0 else -lower, 0.0), unit / _FINEST)
+    return float(abs(y) * margin + dual_excess * unit)
 
 
 @kernel
 def cost_unit(nlp: Nlp) -> float:
-    """What gradients are small beside. Large multipliers leave fewer digits in them."""
+    """The size that gradient errors are relative to. Large multipliers raise it, for rounding."""
     qp, units = nlp.qp, nlp.units
     own = max(largest_in_units(qp.q, units), 0.01 * scale_in_units(qp, units))
-    pull = largest_in_units(qp.costates, units)
-    return max(own, min(pull, 10.0 * own), 0.01 * pull)
+    dual_size = largest_in_units(qp.costates, units)
+    return max(own, min(dual_size, 10.0 * own), 0.01 * dual_size)
 
 
 @kernel
 def small_cost_factor(nlp: Nlp) -> float:
-    """After `linearize`: 1, or for a small cost what a method's absolute constants need of it."""
+    """The factor, at most 1, that adapts absolute constants to a small cost. Needs `linearize`."""
     refresh_units(nlp)
     return min(1.0, 100.0 * scale_in_units(nlp.qp, nlp.units))
 
 
 @kernel
 def multiplier_unit(qp: StageQp) -> float:
-    """For the methods that test the gradient in the problem's own units first."""
+    """The divisor of the gradient's error, for methods that first test it without scaling."""
     return max(1.0, 0.01 * largest(qp.costates))
 
 
 @kernel
 def largest_in_units(slopes: Matrix, units: Vector) -> float:
-    """Of gradients or costates: the most that a change of one unit costs."""
+    """The largest gradient or costate entry times its unit: what a change of one unit costs."""
     result = 0.0
     for i in range(slopes.shape[1]):
         most = 0.0

@@ -1,4 +1,4 @@
-"""Move a plan on in time where its stages do not simply take each other's places."""
+"""Shifts a plan by resampling it, for uneven steps or a free duration."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ _SAME = 1e-9  # of a step
 
 @kernel
 def is_even(steps: Vector) -> bool:
-    first, others = steps.flat[0], 0  # a count goes into vector registers, as a sum would not
+    first, others = steps.flat[0], 0  # a count can be vectorised, unlike an early return
     for k in range(steps.size):
         others += int(abs(steps.flat[k] - first) > _SAME * first)
     return others == 0
@@ -20,7 +20,7 @@ def is_even(steps: Vector) -> bool:
 
 @kernel
 def regrid(nlp: Nlp, steps: Vector, duration: int) -> None:
-    """Sample the plan one first step later. A free `duration`, a place in x, shrinks by that step.
+    """Resample the plan, one first step later. A free duration, x[`duration`], shrinks by as much.
 
     States are interpolated. Inputs and multipliers are those in force at a stage's middle.
     """

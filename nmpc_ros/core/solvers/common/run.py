@@ -1,4 +1,4 @@
-"""What passes between a solver's Python side and its compiled side."""
+"""The limits and results of a solve, which a solver's Python and compiled code share."""
 
 from __future__ import annotations
 
@@ -26,10 +26,10 @@ class Run(Struct):
     max_iterations: int
     time_limit: float
     steps: Vector
-    duration: int  # its place in x where it is free, or -1
+    duration: int  # the index in x of a free duration, or -1
     prepare: Routine
     prepared: int  # the status of the last preparation
-    has_plan: int  # that was solved for or given, and is more than a guess
+    has_plan: int  # whether the iterate was solved for or given, and is not just a guess
     iterations: int
     cost: float
     violation: float

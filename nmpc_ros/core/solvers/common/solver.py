@@ -28,7 +28,7 @@ from nmpc_ros.core.ocp.standard_form import StandardForm
 from nmpc_ros.core.qp.common.stage_qp import QpMethod
 from nmpc_ros.core.qp.methods import NEED_CONVEX_STAGES, QP_METHODS
 from nmpc_ros.core.solvers.common.features import refuse, require_curvature, require_standard_form
-from nmpc_ros.core.solvers.common.final_check import Ending, breaks_a_limit, checked
+from nmpc_ros.core.solvers.common.final_check import StoppingTest, checked, violates_hard_constraint
 from nmpc_ros.core.solvers.common.nlp import Nlp, roll_out
 from nmpc_ros.core.solvers.common.options import Options
 from nmpc_ros.core.solvers.common.run import Run, assess, prepare_and_record
@@ -51,7 +51,8 @@ class Solver(ABC):
     hessians: ClassVar[tuple[str, ...]] = ("gauss_newton", "exact")  # its own comes first
     solves_qps: ClassVar[bool] = True
     one_step: ClassVar[bool] = False  # whether `feedback` takes one step instead of converging
-    _adaptation: tuple[float, ...] = ()  # what a replay needs beside the plan
+    # The adaptive state that a checkpoint stores beside the plan.
+    _adaptation: tuple[float, ...] = ()
     # A method supplies these three. Preparation shifts the plan by `first` stages, 0 or 1.
     _prepare: Routine
     _feedback: Routine
@@ -75,7 +76,7 @@ class Solver(ABC):
         self.inputs: Array = nlp.z[:-1, nx : nx + problem.model.inputs.numel()]
         self._constants = nlp.z[:, stated:nx]
         self._state = nlp.x0[carried:stated]
-        self._state_memory: Any = self._state.data
+        self._state_buffer: Any = self._state.data
         self._previous_input = nlp.x0[:carried] if carried else np.zeros(self.inputs.shape[1])
         self._first_input = self.inputs[0]
         self._is_prepared = False
@@ -103,7 +104,7 @@ class Solver(ABC):
         """Raise InputError, naming the feature, if the method cannot take the problem."""
 
     def _forget(self) -> None:  # noqa: B027
-        """Drop what the method remembers beside the iterate."""
+        """Clear what the method keeps between solves, apart from the iterate."""
 
     def _preferred_hessians(self) -> list[str]:
         return list(self.hessians)
@@ -133,12 +134,12 @@ class Solver(ABC):
         build = QP_METHODS[self.options.qp]
         return build(nlp.qp, self._transcription.structure, threads or self.threads)
 
-    def _checked(self, iterate: Routine, ending: Ending) -> Routine:
+    def _checked(self, iterate: Routine, stopping_test: StoppingTest) -> Routine:
         model = self.problem.model
         has_roots = needs_newton(self.problem) and not model.discrete
-        return checked(self._run, iterate, ending, has_roots, bool(model.algebraic_names))
+        return checked(self._run, iterate, stopping_test, has_roots, bool(model.algebraic_names))
 
-    def _steer_by_units(self) -> None:
+    def _share_units_with_qp(self) -> None:
         self._nlp.qp.units, self._nlp.qp.row_units = self._nlp.units, self._nlp.row_units
 
     @abstractmethod
@@ -147,7 +148,7 @@ class Solver(ABC):
 
     @property
     def iterations(self) -> int:
-        """Of the last solve or feedback."""
+        """The number of iterations in the last solve or feedback."""
         return self._run.iterations
 
     @property
@@ -157,13 +158,13 @@ class Solver(ABC):
 
     @property
     def constants(self) -> dict[str, float]:
-        """The plan's, by their symbols' names. A free duration is among them."""
+        """The plan's constants, by their symbols' names. A free duration is among them."""
         names = self._form.constant_names
         return dict(zip(names, self._constants[0].tolist(), strict=True)) if names else {}
 
     @property
     def times(self) -> Array:
-        """Of the plan's states, from 0."""
+        """The times of the plan's states, starting from 0."""
         np.add.accumulate(self._run.steps, 0, None, self._later_times)
         times = self._times.copy()
         if self._has_free_duration:
@@ -270,7 +271,7 @@ class Solver(ABC):
         if self._watch.change:
             self._follow_problem()
         try:  # a plain copy of memory, which with cold caches is far quicker than numpy's
-            self._state_memory[:] = state
+            self._state_buffer[:] = state
         except (TypeError, ValueError, BufferError):
             self._set_state(state)
         if not self._is_prepared:
@@ -280,7 +281,7 @@ class Solver(ABC):
         status = self._feedback.run()
         if status > 1:
             return Feedback(
-                self._blamed(_STATUSES[status]), np.full_like(self._first_input, np.nan)
+                self._verify_infeasible(_STATUSES[status]), np.full_like(self._first_input, np.nan)
             )
         return tuple.__new__(Feedback, (_STATUSES[status], self._first_input.copy()))
 
@@ -298,7 +299,7 @@ class Solver(ABC):
         elapsed = time.perf_counter() - started
         cost, self._is_prepared, self._last_solve_failed = self._run.cost, False, False
         if status is not Status.CONVERGED:
-            status = self._blamed(status)
+            status = self._verify_infeasible(status)
             cost, self._last_solve_failed = self.assess()[0], status > Status.TIME_LIMIT
         return Solution(
             status,
@@ -320,8 +321,8 @@ class Solver(ABC):
             return math.nan, math.nan
         return self._run.cost, self._run.violation
 
-    def _blamed(self, status: Status) -> Status:
-        """Limits are to blame only if the plan's inputs, kept in bounds, truly break one."""
+    def _verify_infeasible(self, status: Status) -> Status:
+        """Keep INFEASIBLE only if a rollout of the clipped inputs violates a hard constraint."""
         if status is not Status.INFEASIBLE:
             return status
         nlp, (lower, upper) = self._nlp, self._form.problem.input_limits()
@@ -333,13 +334,13 @@ class Solver(ABC):
         inputs[:] = np.clip(inputs, lower, upper)
         if failure := self._roll_out.run() or self._assess.run():
             status = _STATUSES[failure]
-        elif not breaks_a_limit(nlp, self._run.tolerance):
+        elif not violates_hard_constraint(nlp, self._run.tolerance):
             status = Status.STALLED
         nlp.z[:], nlp.slopes[:] = plan, slopes
         return status
 
     def _guess_states(self) -> None:
-        """With no guess to go by, the state given is a better one than the problem's own."""
+        """Without a guess, start every stage at the given state, not at the problem's own."""
         if not self._has_guess and np.isfinite(self._state).all():
             self.states[:], self._has_guess = self._state, True
 

@@ -1,4 +1,4 @@
-"""From a problem to the compiled multiple-shooting program."""
+"""Transcribes a problem into a compiled multiple-shooting program."""
 
 from __future__ import annotations
 
@@ -76,7 +76,7 @@ class Transcription:
             H=np.where(inactive.in_hessian | exact_hessian, np.nan, hessian),
             F=dynamics,
             C=np.where(inactive.in_jacobian, np.nan, rows),
-            spare_rows=inactive.longest_rows,
+            optional_rows=inactive.longest_rows,
         )
         for terms, jacobian in zip(models, jacobians, strict=True):
             gradient = ca.SX(terms.gradient)

@@ -1,4 +1,8 @@
-"""Automatic scaling: how large each variable and row is, as far as the iterate shows."""
+"""Automatic scaling. A unit is the nominal size of a variable or a constraint row.
+
+Units are estimated from the iterate and the bounds. Tolerances, damping and step limits are stated
+in units, so that they do not depend on how the user scaled the problem.
+"""
 
 from __future__ import annotations
 
@@ -11,15 +15,15 @@ from nmpc_ros.core.kernels.dense import copy, fill
 from nmpc_ros.core.kernels.loops import kernel
 from nmpc_ros.core.solvers.common.nlp import Nlp, row_excess
 
-# The rows of `Nlp.sizes`: what the iterate shows, the width between bounds, the least to assume.
-_SEEN, _ROOM, _LEAST = 0, 1, 2
-# A variable that moves less shows nothing of its size. One at a bound is held no more closely.
+# The rows of `Nlp.sizes`: the size seen in the iterate, the width between bounds, and a floor.
+_OBSERVED, _RANGE, _FLOOR = 0, 1, 2
+# Smaller moves are numerical noise. At an active bound the noise is the QP's tolerance.
 _NOISE, _NOISE_AT_BOUND = 1e-12, 1e-7
-# A guess that hardly moves is common and a tiny unit rare, and too small a unit does more harm
-# than too large a one. So a size under 1 is taken as up to this much greater.
-_DOUBT = 100.0
+# A guess that hardly moves is common and a tiny unit is rare, and too small a unit does more harm
+# than too large a one. So a size under 1 is raised towards 1 by up to this factor.
+_MAX_INFLATION = 100.0
 _STALE = 0.5
-_WIDEST = 30.0  # times the size seen; wider bounds may only stand for none
+_MAX_RANGE_FACTOR = 30.0  # times the observed size; wider bounds may just mean no bound
 
 
 def empty_sizes(variables: int) -> Array:
@@ -33,12 +37,12 @@ def forget_units(nlp: Nlp) -> None:
 
 @kernel
 def refresh_units(nlp: Nlp) -> bool:
-    """Measure them if any variable has since moved by much of its size. Returns whether it had."""
+    """Measure the units again if a variable has moved by much of its size. Returns whether so."""
     for i in range(nlp.z.shape[1]):
         move = 0.0
         for k in range(nlp.z.shape[0]):
             move = max(move, abs(nlp.z[k, i] - nlp.measured_at[k, i]))
-        if move > _STALE * max(nlp.sizes[_SEEN, i], nlp.sizes[_LEAST, i], _NOISE):
+        if move > _STALE * max(nlp.sizes[_OBSERVED, i], nlp.sizes[_FLOOR, i], _NOISE):
             measure_units(nlp)
             return True
     return False
@@ -46,18 +50,20 @@ def refresh_units(nlp: Nlp) -> bool:
 
 @kernel
 def measure_units(nlp: Nlp) -> None:
-    """After `linearize`. A state counts by how far it moves, so that its origin does not matter."""
-    qp, seen, room = nlp.qp, nlp.sizes[_SEEN], nlp.sizes[_ROOM]
+    """Needs `linearize`. A state is sized by its movement, so its origin does not matter."""
+    qp, observed, ranges = nlp.qp, nlp.sizes[_OBSERVED], nlp.sizes[_RANGE]
     horizon, nx, nz = qp.F.shape
     copy(nlp.measured_at, nlp.z)
     _read_iterate(nlp)
     _read_bounds(nlp)
     for i in range(nz):
-        size = max(seen[i], nlp.sizes[_LEAST, i])
-        unit = max(size, min(_DOUBT * size, 1.0)) if _NOISE < size < math.inf else 1.0
-        if room[i] > 0.0:
-            share = (0.5 if i >= nx else 0.1) * room[i]
-            unit = min(max(min(unit, share if i >= nx else room[i]), share), _WIDEST * unit)
+        size = max(observed[i], nlp.sizes[_FLOOR, i])
+        unit = max(size, min(_MAX_INFLATION * size, 1.0)) if _NOISE < size < math.inf else 1.0
+        if ranges[i] > 0.0:
+            share = (0.5 if i >= nx else 0.1) * ranges[i]
+            unit = min(
+                max(min(unit, share if i >= nx else ranges[i]), share), _MAX_RANGE_FACTOR * unit
+            )
         nlp.units[i] = unit
     for i in range(nlp.carried, nx):  # no less than one stage's input moves it
         for j in range(nx, nz):
@@ -80,9 +86,9 @@ def measure_units(nlp: Nlp) -> None:
 
 @kernel
 def keep_units(nlp: Nlp, share: float) -> None:
-    """Until they are forgotten, no size is taken to be under a `share` of the last one seen."""
+    """Until `forget_units`, keep each size above a `share` of the one observed now."""
     for i in range(nlp.sizes.shape[1]):
-        nlp.sizes[_LEAST, i] = max(nlp.sizes[_LEAST, i], share * nlp.sizes[_SEEN, i])
+        nlp.sizes[_FLOOR, i] = max(nlp.sizes[_FLOOR, i], share * nlp.sizes[_OBSERVED, i])
 
 
 @kernel
@@ -99,7 +105,7 @@ def bounded_variable(nlp: Nlp, k: int, row: int) -> int:
 
 @kernel
 def _read_iterate(nlp: Nlp) -> None:
-    qp, seen = nlp.qp, nlp.sizes[_SEEN]
+    qp, observed = nlp.qp, nlp.sizes[_OBSERVED]
     horizon, nx, nz = qp.F.shape
     for i in range(nz):
         low = high = nlp.z[0, i]
@@ -109,45 +115,45 @@ def _read_iterate(nlp: Nlp) -> None:
         for k in range(horizon if i < nx else 0):
             defect = max(defect, abs(qp.b[k, i]))
         size = max(-low, high)
-        seen[i] = max(high - low, defect, size if i >= nx else min(size, 1.0))
+        observed[i] = max(high - low, defect, size if i >= nx else min(size, 1.0))
     for i in qp.free:
-        seen[i] = max(seen[i], abs(nlp.z[0, i]))
+        observed[i] = max(observed[i], abs(nlp.z[0, i]))
 
 
 @kernel
-def _take_for_noise(nlp: Nlp, i: int) -> None:
-    """The variable's moves, and those of any input that moves this state by no more."""
-    seen, (horizon, nx, nz) = nlp.sizes[_SEEN], nlp.qp.F.shape
-    seen[i] = 0.0
+def _discard_as_noise(nlp: Nlp, i: int) -> None:
+    """Ignore variable i's movement, and that of any input whose effect on it is as small."""
+    observed, (horizon, nx, nz) = nlp.sizes[_OBSERVED], nlp.qp.F.shape
+    observed[i] = 0.0
     for j in range(nx, nz if i < nx else nx):
         slope = 0.0
         for k in range(horizon):
             slope = max(slope, abs(nlp.qp.F[k, i, j]))
-        if slope > 0.0 and max(slope, 1.0) * seen[j] < _NOISE_AT_BOUND:
-            seen[j] = 0.0
+        if slope > 0.0 and max(slope, 1.0) * observed[j] < _NOISE_AT_BOUND:
+            observed[j] = 0.0
 
 
 @kernel
 def _read_bounds(nlp: Nlp) -> None:
-    """A variable outside its bounds has at least that far to go."""
-    qp, seen, room = nlp.qp, nlp.sizes[_SEEN], nlp.sizes[_ROOM]
+    """Read each variable's range. Its distance outside its bounds counts as movement."""
+    qp, observed, ranges = nlp.qp, nlp.sizes[_OBSERVED], nlp.sizes[_RANGE]
     stages, rows = qp.y.shape
-    fill(room, 0.0)
+    fill(ranges, 0.0)
     for row in range(rows):
         width = excess = 0.0
-        widest = furthest = held = 0
+        widest = furthest = active = 0
         for k in range(stages):
             if width < qp.upper[k, row] - qp.lower[k, row] < math.inf:
                 width, widest = qp.upper[k, row] - qp.lower[k, row], k
             if row_excess(qp, k * rows + row, 0.0) > excess:
                 excess, furthest = row_excess(qp, k * rows + row, 0.0), k
-            held = k if qp.y[k, row] != 0.0 else held
-        i = bounded_variable(nlp, held, row)
-        if i >= 0 and qp.y[held, row] != 0.0 and seen[i] < _NOISE_AT_BOUND:
-            _take_for_noise(nlp, i)
+            active = k if qp.y[k, row] != 0.0 else active
+        i = bounded_variable(nlp, active, row)
+        if i >= 0 and qp.y[active, row] != 0.0 and observed[i] < _NOISE_AT_BOUND:
+            _discard_as_noise(nlp, i)
         i = bounded_variable(nlp, widest, row)
         if i >= 0:
-            room[i] = max(room[i], width / abs(qp.C[widest, row, i]))
+            ranges[i] = max(ranges[i], width / abs(qp.C[widest, row, i]))
         i = bounded_variable(nlp, furthest, row)
         if i >= 0 and qp.y[furthest, row] == 0.0 and excess < abs(qp.C[furthest, row, i]) / _NOISE:
-            seen[i] = max(seen[i], excess / abs(qp.C[furthest, row, i]))
+            observed[i] = max(observed[i], excess / abs(qp.C[furthest, row, i]))

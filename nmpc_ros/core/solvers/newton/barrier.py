@@ -1,7 +1,7 @@
 """Newton's method on the KKT conditions of a barrier problem, with a line search.
 
 The barrier μ falls whenever the conditions for the present one nearly hold. The merit function is
-the barrier problem's cost plus the priced defects of the dynamics and of the slacks.
+the barrier problem's cost plus the penalised defects of the dynamics and of the slacks.
 """
 
 from __future__ import annotations
@@ -22,18 +22,18 @@ from nmpc_ros.core.qp.common.slacks import (
     E,
     S,
     Slacks,
-    aim_slacks,
     empty_slacks,
     find_slack_steps,
     multipliers_exceed,
+    set_targets,
     set_weights,
     start_slacks,
 )
 from nmpc_ros.core.qp.common.stage_qp import check_limits, cost_scale
-from nmpc_ros.core.solvers.common.line_search import mends_defects, restore
+from nmpc_ros.core.solvers.common.line_search import corrects_defects, restore_feasibility
 from nmpc_ros.core.solvers.common.nlp import DIVERGED, over_horizon, set_damping
 from nmpc_ros.core.solvers.common.optimality import (
-    SLACK,
+    TOLERANCE_FACTOR,
     find_gradient,
     is_solved,
     multiplier_unit,
@@ -48,9 +48,9 @@ from nmpc_ros.core.solvers.newton.barrier_search import (
 
 # Relative to the cost's scale:
 _COLD_BARRIER, _WARM_BARRIER = 1e-2, 1e-6
-_LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e10
+_MIN_DAMPING, _MAX_DAMPING = 1e-4, 1e10
 _INFEASIBLE = 1e8
-_MOST_WARM_ITERATIONS = 25
+_MAX_WARM_ITERATIONS = 25
 
 
 class Barrier(Struct):
@@ -99,7 +99,7 @@ def _iterate(barrier: Barrier, deadline: float) -> int:
             status = check_limits(qp)
         if status != Status.OK:
             return status
-        if slacks.warm and run.iterations == _MOST_WARM_ITERATIONS:
+        if slacks.warm and run.iterations == _MAX_WARM_ITERATIONS:
             slacks.warm, must_start = False, True
         if must_start:
             _start(barrier)
@@ -121,11 +121,11 @@ def _iterate(barrier: Barrier, deadline: float) -> int:
         if status == Status.OK:
             length = search_line(barrier.search, barrier.mu)
             barrier.did_poorly = length < 1.0
-            if restore(barrier.search.line, length, math.inf):
+            if restore_feasibility(barrier.search.line, length, math.inf):
                 slacks.warm, must_start = False, True
             elif length == 1.0:
                 barrier.extra_damping *= 0.25
-            elif length > 0.0 and mends_defects(barrier.search.line):
+            elif length > 0.0 and corrects_defects(barrier.search.line):
                 continue
             elif length < 0.3 and not _raise_damping(barrier):
                 status = Status.LINE_SEARCH_FAILED.value
@@ -147,7 +147,7 @@ def _start(barrier: Barrier) -> None:
 
 @kernel
 def _lower_barrier(barrier: Barrier) -> bool:
-    """Returns whether the problem itself is solved."""
+    """Lower μ if its barrier problem is nearly solved. Returns whether the true problem is."""
     slacks, qp, tolerance = barrier.slacks, barrier.slacks.kkt.qp, barrier.run.tolerance
     fill(qp.y, 0.0)
     defect, imbalance, most, least = largest(qp.b), 0.0, 0.0, math.inf
@@ -158,13 +158,13 @@ def _lower_barrier(barrier: Barrier) -> bool:
         for j in range(0, 2 * slacks.kind[i], 2):
             most, least = max(most, now[j] * now[j + 1]), min(least, now[j] * now[j + 1])
         if slacks.kind[i] == SOFT:
-            price = qp.l1.flat[row] + 2.0 * qp.l2.flat[row] * now[E]
-            imbalance = max(imbalance, abs(price - now[LAMBDA] - now[NU]))
+            penalty_slope = qp.l1.flat[row] + 2.0 * qp.l2.flat[row] * now[E]
+            imbalance = max(imbalance, abs(penalty_slope - now[LAMBDA] - now[NU]))
     unit = barrier.unit * multiplier_unit(qp)
     find_gradient(barrier.run.nlp)
     error = max(max(largest(barrier.run.nlp.scratch), imbalance) / unit, defect)
     if max(error, most / unit) <= tolerance:
-        if is_solved(barrier.run.nlp, SLACK * tolerance, True):
+        if is_solved(barrier.run.nlp, TOLERANCE_FACTOR * tolerance, True):
             return True
         barrier.unit *= 0.1
     barrier.did_poorly |= error > 0.7 * barrier.error and error * unit > barrier.mu
@@ -184,7 +184,7 @@ def _lower_barrier(barrier: Barrier) -> bool:
 def _find_step(barrier: Barrier) -> int:
     slacks = barrier.slacks
     set_weights(slacks)
-    aim_slacks(slacks, barrier.mu, 0.0)
+    set_targets(slacks, barrier.mu, 0.0)
     copy(barrier.search.costates, slacks.kkt.qp.costates)
     while True:
         set_damping(barrier.run.nlp, barrier.run.damping + barrier.extra_damping)
@@ -197,5 +197,5 @@ def _find_step(barrier: Barrier) -> int:
 @kernel
 def _raise_damping(barrier: Barrier) -> bool:
     scale = barrier.slacks.scale
-    barrier.extra_damping = max(8.0 * barrier.extra_damping, _LEAST_DAMPING * scale)
-    return barrier.extra_damping < _MOST_DAMPING * max(scale, 1.0)
+    barrier.extra_damping = max(8.0 * barrier.extra_damping, _MIN_DAMPING * scale)
+    return barrier.extra_damping < _MAX_DAMPING * max(scale, 1.0)

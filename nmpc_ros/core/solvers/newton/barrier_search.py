@@ -18,16 +18,16 @@ from nmpc_ros.core.solvers.common.line_search import (
     empty_line_search,
     mark_start,
     nearly_linear,
-    price_defects,
     restart,
     return_to_start,
+    update_defect_penalties,
     worst_recent,
 )
 from nmpc_ros.core.solvers.common.nlp import Nlp, over_horizon
 from nmpc_ros.core.solvers.common.optimality import largest_in_units
 
 _TO_BOUNDARY = 0.995
-_MOST_NONLINEARITY = 0.06  # at twice this, SUMMIT tracking often ends in a poorer minimum
+_MAX_NONLINEARITY = 0.06  # at twice this, SUMMIT tracking often ends in a poorer minimum
 _SPREAD = 1e6  # how far a product s λ may stray from μ
 
 
@@ -36,7 +36,7 @@ class BarrierSearch(Struct):
     slacks: Slacks
     is_new: int  # the merit function has changed
     costates: Matrix  # before the Newton step
-    prices: Vector  # of each side's defect
+    penalties: Vector  # on the defect of each slack's equation
 
 
 def empty_barrier_search(nlp: Nlp, slacks: Slacks) -> BarrierSearch:
@@ -44,7 +44,7 @@ def empty_barrier_search(nlp: Nlp, slacks: Slacks) -> BarrierSearch:
         line=empty_line_search(nlp),
         slacks=slacks,
         costates=np.zeros_like(nlp.qp.costates),
-        prices=np.zeros_like(slacks.W),
+        penalties=np.zeros_like(slacks.W),
     )
 
 
@@ -54,22 +54,22 @@ def search_line(search: BarrierSearch, mu: float) -> float:
     line, slacks, nlp, qp = search.line, search.slacks, search.line.nlp, search.line.nlp.qp
     if search.is_new:
         restart(line)
-        fill(search.prices, 0.0)
+        fill(search.penalties, 0.0)
         search.is_new = False
-    pull = largest_in_units(qp.costates, qp.units)
-    price_defects(line, qp.costates, pull)
+    dual_size = largest_in_units(qp.costates, qp.units)
+    update_defect_penalties(line, qp.costates, dual_size)
     for i in range(slacks.count):
         needed = 1.1 * abs(slacks.now[i, LAMBDA] + slacks.step[i, LAMBDA])
-        search.prices[i] = max(needed, 0.5 * (search.prices[i] + needed))
+        search.penalties[i] = max(needed, 0.5 * (search.penalties[i] + needed))
     reference = worst_recent(line, _merit(search, mu, 0.0))
-    reference += 1e-12 * (abs(reference) + pull)
+    reference += 1e-12 * (abs(reference) + dual_size)
 
     mark_start(line)
     length = longest = longest_step(slacks, S, _TO_BOUNDARY)
     while length >= SHORTEST_STEP * longest:
         add_scaled(nlp.z, length, qp.z)
         if over_horizon(nlp, nlp.evaluate) == Status.OK and nearly_linear(
-            line, length, _MOST_NONLINEARITY
+            line, length, _MAX_NONLINEARITY
         ):
             _read_limits(slacks)
             if _merit(search, mu, length) <= reference:
@@ -93,11 +93,11 @@ def _read_limits(slacks: Slacks) -> None:
 
 @kernel
 def _slack_after(slacks: Slacks, i: int, length: float) -> float:
-    """A slack follows its row upwards for free: that lowers both the barrier and the defect."""
+    """A slack after the step, reset upwards to its row's margin, which only lowers the merit."""
     if slacks.kind[i] == EQUALITY:
         return 0.0
-    room = slacks.limit[i] + slacks.now[i, E] + length * slacks.step[i, E]
-    return float(max(slacks.now[i, S] + length * slacks.step[i, S], room))
+    margin = slacks.limit[i] + slacks.now[i, E] + length * slacks.step[i, E]
+    return float(max(slacks.now[i, S] + length * slacks.step[i, S], margin))
 
 
 @kernel
@@ -106,10 +106,10 @@ def _merit(search: BarrierSearch, mu: float, length: float) -> float:
     for k in range(nlp.stage_costs.size):
         merit += nlp.stage_costs[k]
     for i in range(qp.b.size):
-        merit += search.line.defect_prices.flat[i] * abs(qp.b.flat[i])
+        merit += search.line.defect_penalties.flat[i] * abs(qp.b.flat[i])
     for i in range(slacks.count):
         s, e = _slack_after(slacks, i, length), slacks.now[i, E] + length * slacks.step[i, E]
-        merit += search.prices[i] * abs(s - e - slacks.limit[i])
+        merit += search.penalties[i] * abs(s - e - slacks.limit[i])
         if slacks.kind[i] != EQUALITY:
             merit -= mu * math.log(s)
         if slacks.kind[i] == SOFT:

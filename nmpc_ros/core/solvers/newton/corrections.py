@@ -135,12 +135,12 @@ def _apply_backward(steps: Corrections, first: int, last: int) -> int:
     qp = steps.kkt.qp
     nx = qp.x0.size
     for k in range(first, last):
-        pull = steps.m[k][nx:]
-        fill(pull, 0.0)
+        rhs = steps.m[k][nx:]
+        fill(rhs, 0.0)
         for i in range(nx):
-            add_scaled(pull, steps.d[k + 1, i], qp.F[k, i][nx:])
-        ldl_solve(steps.factors[k], pull)
-        add_scaled(qp.z[k][nx:], -1.0, pull)
+            add_scaled(rhs, steps.d[k + 1, i], qp.F[k, i][nx:])
+        ldl_solve(steps.factors[k], rhs)
+        add_scaled(qp.z[k][nx:], -1.0, rhs)
         copy(steps.dx[k + 1], qp.b[k])
         add_matvec(steps.dx[k + 1], 1.0, qp.F[k], qp.z[k])
     return Status.OK

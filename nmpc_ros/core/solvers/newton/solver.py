@@ -13,7 +13,7 @@ from nmpc_ros.core.kernels.routine import Routine
 from nmpc_ros.core.kernels.struct import Struct
 from nmpc_ros.core.ocp.solution import Status
 from nmpc_ros.core.qp.common.kkt import empty_kkt
-from nmpc_ros.core.solvers.common.final_check import Ending
+from nmpc_ros.core.solvers.common.final_check import StoppingTest
 from nmpc_ros.core.solvers.common.nlp import shift_plan
 from nmpc_ros.core.solvers.common.options import Options
 from nmpc_ros.core.solvers.common.solver import Solver
@@ -42,7 +42,7 @@ class BackwardCorrection(Solver):
         self._barrier = empty_barrier(self._run, kkt, bind(_step, newton), is_exact)
         self._prepare = bind(shift_plan, self._nlp)
         self._feedback = self._solve = self._checked(
-            bind(solve_with_barrier, self._barrier), Ending.TESTED
+            bind(solve_with_barrier, self._barrier), StoppingTest.KKT
         )
 
     def _forget(self) -> None:
@@ -60,7 +60,7 @@ class ParallelNewton(BackwardCorrection):
         return {"e_h": self._distance_from_newton(), "serial_sweeps": self._newton.serial_sweeps}
 
     def _distance_from_newton(self) -> float:
-        """Equation (20): the Λ in hand against those of backward correction at this iterate."""
+        """Equation (20): the error of the lagged Λ against the exact ones at this iterate."""
         steps, qp = self._newton.steps, self._nlp.qp
         nx, used = qp.x0.size, steps.used
         hessians = qp.H + np.einsum("kri,kr,krj->kij", qp.C, steps.kkt.D, qp.C)
@@ -77,7 +77,7 @@ class ParallelNewton(BackwardCorrection):
 
 
 def _step(newton: _Newton, first: int, last: int) -> int:
-    """The Λ are worked out anew if the old ones gave a poor step or make a stage concave."""
+    """Take a step, recomputing the Λ if the old ones gave a poor step or a nonconvex stage."""
     steps = newton.steps
     status: int = Status.SINGULAR.value
     if steps.lagged and steps.has_lambdas and not first:

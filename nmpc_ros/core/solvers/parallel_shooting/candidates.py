@@ -24,23 +24,23 @@ from nmpc_ros.core.solvers.common.nlp import (
 from nmpc_ros.core.solvers.common.optimality import multiplier_unit
 from nmpc_ros.core.solvers.common.run import Run
 
-# What the field asks of every candidate.
+# The tasks that all candidates can be given.
 SCATTER, STEP, EXPLORE = 0, 1, 2
-_MOST_EXPLORING = 12  # iterations
-_SETTLED = 1e-3  # a step, in the inputs' ranges
+_MAX_EXPLORE_ITERATIONS = 12  # in one call of `explore`
+_CONVERGED_STEP = 1e-3  # a step, in the inputs' ranges
 
 
-class Field(Struct):
-    """What the candidates share, with a row for each and a last one for the base of phase 2."""
+class CandidateSet(Struct):
+    """The data of all candidates: a row for each, and a last one for the base point of phase 2."""
 
     run: Run
     task: int
     by_rollout: int
-    shares_slopes: int  # a lifted integrator remembers more, and keeps to its own
+    shares_slopes: int  # false for a lifted integrator, which keeps its own warm start
     defect_weight: float  # γ
     damping: float
-    price: float  # of hard rows
-    reaches: Vector  # the most that each input moves in a step, in its range
+    elastic_l1: float  # softens the hard rows, if it is finite
+    max_steps: Vector  # the most that each input moves in a step, in its range
     offsets: Tensor  # of the inputs, in their ranges
     plans: Tensor
     multipliers: Tensor
@@ -56,15 +56,15 @@ class Field(Struct):
 
 
 class Candidate(Struct):
-    field: Field
+    shared: CandidateSet
     index: int
     nlp: Nlp
     qp_method: QpMethod
     roll_out: Routine
 
 
-def empty_field(run: Run, count: int) -> Field:
-    return Field(
+def empty_candidate_set(run: Run, count: int) -> CandidateSet:
+    return CandidateSet(
         run=run,
         slopes=np.zeros((count, *run.nlp.slopes.shape)),
         defects=np.zeros((count, *run.nlp.qp.b.shape)),
@@ -76,68 +76,68 @@ def empty_field(run: Run, count: int) -> Field:
 
 
 def work(candidate: Candidate) -> int:
-    field, nlp, j = candidate.field, candidate.nlp, candidate.index
-    copy(nlp.z, field.plans[j])
-    copy(nlp.qp.y, field.multipliers[j])
-    if field.shares_slopes:
-        copy(nlp.slopes, field.slopes[j])
-    copy(nlp.input_ranges, field.run.nlp.input_ranges)
-    if field.task == SCATTER:
+    shared, nlp, j = candidate.shared, candidate.nlp, candidate.index
+    copy(nlp.z, shared.plans[j])
+    copy(nlp.qp.y, shared.multipliers[j])
+    if shared.shares_slopes:
+        copy(nlp.slopes, shared.slopes[j])
+    copy(nlp.input_ranges, shared.run.nlp.input_ranges)
+    if shared.task == SCATTER:
         _scatter(candidate)
-    if field.task == EXPLORE:
+    if shared.task == EXPLORE:
         _explore(candidate)
     else:
-        field.statuses[j] = _find_step(candidate, field.run.damping + field.damping)
-    copy(field.plans[j], nlp.z)
-    copy(field.multipliers[j], nlp.qp.y)
-    copy(field.slopes[j], nlp.slopes)
+        shared.statuses[j] = _find_step(candidate, shared.run.damping + shared.damping)
+    copy(shared.plans[j], nlp.z)
+    copy(shared.multipliers[j], nlp.qp.y)
+    copy(shared.slopes[j], nlp.slopes)
     return Status.OK
 
 
 @kernel
 def _scatter(candidate: Candidate) -> None:
     """Equation (9). Input offsets carried through the linear dynamics lie in their null space."""
-    field, nlp, qp = candidate.field, candidate.nlp, candidate.nlp.qp
-    offset, nx = field.steps[candidate.index], nlp.x0.size
+    shared, nlp, qp = candidate.shared, candidate.nlp, candidate.nlp.qp
+    offset, nx = shared.steps[candidate.index], nlp.x0.size
     if candidate.index == 0 or over_horizon(nlp, nlp.linearize) != Status.OK:
         return
     fill(offset, 0.0)
     for k in range(qp.F.shape[0]):
         for i in range(nlp.input_ranges.size):
-            offset[k, nx + i] = field.offsets[candidate.index, k, i] * nlp.input_ranges[i]
+            offset[k, nx + i] = shared.offsets[candidate.index, k, i] * nlp.input_ranges[i]
         add_matvec(offset[k + 1], 1.0, qp.F[k], offset[k])
     # Unstable dynamics would carry the states far away.
     size, room = 0.0, 1.0
     for k in range(offset.shape[0]):
         size, room = max(size, largest(offset[k][:nx])), max(room, largest(nlp.z[k][:nx]))
     add_scaled(nlp.z, min(1.0, 0.5 * room / size), offset)
-    if field.by_rollout:
+    if shared.by_rollout:
         candidate.roll_out.run()
 
 
 @kernel
 def _find_step(candidate: Candidate, damping: float) -> int:
-    field, nlp, qp, j = candidate.field, candidate.nlp, candidate.nlp.qp, candidate.index
-    field.residuals[j] = math.inf
+    shared, nlp, qp, j = candidate.shared, candidate.nlp, candidate.nlp.qp, candidate.index
+    shared.residuals[j] = math.inf
     status = over_horizon(nlp, nlp.linearize)
     if status != Status.OK:
         return status
     set_damping(nlp, damping)
-    fill(qp.prices, field.price)
+    fill(qp.elastic_l1, shared.elastic_l1)
     status = candidate.qp_method.prepare.run()
     if status == Status.OK:
         status = candidate.qp_method.solve.run()
     if status == Status.OK:
         candidate.qp_method.find_costates.run()
-        field.costs[j], field.violations[j] = total_cost(nlp), worst_violation(nlp)
-        field.residuals[j] = max(_stationarity(qp), field.defect_weight * field.violations[j])
-        fill(field.steps[j], 0.0)
-        add_scaled(field.steps[j], _trusted_length(candidate), qp.z)
-        copy(field.defects[j], qp.b)
+        shared.costs[j], shared.violations[j] = total_cost(nlp), worst_violation(nlp)
+        shared.residuals[j] = max(_stationarity(qp), shared.defect_weight * shared.violations[j])
+        fill(shared.steps[j], 0.0)
+        add_scaled(shared.steps[j], _trusted_length(candidate), qp.z)
+        copy(shared.defects[j], qp.b)
         for row in range(qp.y.size):
             is_hard = qp.l1.flat[row] == math.inf
-            field.excesses[j].flat[row] = row_excess(qp, row, 0.0) if is_hard else 0.0
-        copy(field.costates[j], qp.costates)
+            shared.excesses[j].flat[row] = row_excess(qp, row, 0.0) if is_hard else 0.0
+        copy(shared.costates[j], qp.costates)
     return status
 
 
@@ -159,30 +159,30 @@ def _stationarity(qp: StageQp) -> float:
 def _trusted_length(candidate: Candidate) -> float:
     nlp, length = candidate.nlp, 1.0
     for i in range(nlp.input_ranges.size):
-        reach = candidate.field.reaches[i] * nlp.input_ranges[i]
+        max_step = candidate.shared.max_steps[i] * nlp.input_ranges[i]
         for k in range(nlp.z.shape[0]):
-            length = min(length, reach / abs(nlp.qp.z[k, nlp.x0.size + i]))
+            length = min(length, max_step / abs(nlp.qp.z[k, nlp.x0.size + i]))
     return length
 
 
 @kernel
 def _explore(candidate: Candidate) -> None:
-    """The first phase alone, from given inputs, judged by what the result truly costs."""
-    field, nlp, j = candidate.field, candidate.nlp, candidate.index
-    damping, status = field.damping, candidate.roll_out.run()
-    for _ in range(_MOST_EXPLORING if status == Status.OK else 0):
-        before = field.residuals[j]
+    """Run only the first phase from given inputs, and record the true cost of the result."""
+    shared, nlp, j = candidate.shared, candidate.nlp, candidate.index
+    damping, status = shared.damping, candidate.roll_out.run()
+    for _ in range(_MAX_EXPLORE_ITERATIONS if status == Status.OK else 0):
+        before = shared.residuals[j]
         status = _find_step(candidate, damping)
         if status != Status.OK:
             break
-        if field.residuals[j] > before:
+        if shared.residuals[j] > before:
             damping = 4.0 * max(damping, 0.1)
-        add_scaled(nlp.z, 1.0, field.steps[j])
-        if largest(nlp.qp.z) < _SETTLED:
+        add_scaled(nlp.z, 1.0, shared.steps[j])
+        if largest(nlp.qp.z) < _CONVERGED_STEP:
             break
     if status == Status.OK:
         status = candidate.roll_out.run()
     if status == Status.OK:
         status = over_horizon(nlp, nlp.evaluate)
-    field.statuses[j] = status
-    field.costs[j], field.violations[j] = total_cost(nlp), worst_violation(nlp)
+    shared.statuses[j] = status
+    shared.costs[j], shared.violations[j] = total_cost(nlp), worst_violation(nlp)

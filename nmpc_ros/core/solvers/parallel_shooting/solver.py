@@ -21,12 +21,17 @@ from nmpc_ros.core.ocp.degree import is_linear
 from nmpc_ros.core.ocp.integrator import require_count
 from nmpc_ros.core.ocp.problem import Problem
 from nmpc_ros.core.ocp.solution import Status
-from nmpc_ros.core.solvers.common.final_check import Ending
+from nmpc_ros.core.solvers.common.final_check import StoppingTest
 from nmpc_ros.core.solvers.common.line_search import empty_line_search
 from nmpc_ros.core.solvers.common.nlp import roll_out, shift_plan
 from nmpc_ros.core.solvers.common.options import Options, require_choice, require_positive
 from nmpc_ros.core.solvers.common.solver import Solver
-from nmpc_ros.core.solvers.parallel_shooting.candidates import EXPLORE, Candidate, empty_field, work
+from nmpc_ros.core.solvers.parallel_shooting.candidates import (
+    EXPLORE,
+    Candidate,
+    empty_candidate_set,
+    work,
+)
 from nmpc_ros.core.solvers.parallel_shooting.phases import Shooting, shoot
 
 _FEASIBLE = 1e-4
@@ -50,7 +55,7 @@ class ShootingOptions(Options):
             require_count("seed", self.seed, 2**32)
 
 
-class Explored(NamedTuple):
+class CandidatePlan(NamedTuple):
     cost: float  # infinite if it failed or breaks a hard constraint
     states: Array
     inputs: Array
@@ -69,43 +74,46 @@ class ParallelShooting(Solver):
 
     def explore(
         self, guesses: Sequence[Array], state: Array, previous_input: Array, damping: float
-    ) -> list[Explored]:
+    ) -> list[CandidatePlan]:
         """Run the first phase on these sequences of inputs instead of on random ones."""
-        field, nlp = self._shooting.field, self._nlp
+        shared, nlp = self._shooting.shared, self._nlp
         if len(guesses) > self.options.candidates:
             raise InputError(f"{len(guesses)} guesses need as many candidates")
         self._set_state(state)
         self.previous_input = previous_input
         self._measure_inputs()
         nx = nlp.x0.size
-        plans = field.plans[: len(guesses)]
+        plans = shared.plans[: len(guesses)]
         plans[:, :, :nx], plans[:, :-1, nx:] = nlp.x0, guesses
-        field.multipliers[:], field.slopes[:], field.residuals[:] = 0.0, 0.0, math.inf
-        field.task, field.price, field.damping = EXPLORE, math.inf, damping
+        shared.multipliers[:], shared.slopes[:], shared.residuals[:] = 0.0, 0.0, math.inf
+        shared.task, shared.elastic_l1, shared.damping = EXPLORE, math.inf, damping
         self._shooting.each.run(0, len(guesses))
-        is_usable = (field.statuses == Status.OK) & (field.violations < _FEASIBLE)
-        costs = np.where(is_usable, field.costs, math.inf).tolist()
+        is_usable = (shared.statuses == Status.OK) & (shared.violations < _FEASIBLE)
+        costs = np.where(is_usable, shared.costs, math.inf).tolist()
         return [
-            Explored(cost, plan[:, nlp.carried : nx].copy(), plan[:-1, nx:].copy())
+            CandidatePlan(cost, plan[:, nlp.carried : nx].copy(), plan[:-1, nx:].copy())
             for cost, plan in zip(costs, plans, strict=False)
         ]
 
     def _build(self, options: Options) -> None:
         problem, count = self.problem, self.options.candidates
         self._transcription.use_threads(1)  # the threads go to the candidates
-        field = empty_field(self._run, count + 1)
-        field.by_rollout = self.options.guesses == "rollout"
-        field.defect_weight = self.options.defect_weight
-        field.shares_slopes = not problem.integrator.lifted
-        field.reaches = _reaches(problem)
+        shared = empty_candidate_set(self._run, count + 1)
+        shared.by_rollout = self.options.guesses == "rollout"
+        shared.defect_weight = self.options.defect_weight
+        shared.shares_slopes = not problem.integrator.lifted
+        shared.max_steps = _max_steps(problem)
         random = np.random.default_rng(self.options.seed)
-        field.offsets = self.options.spread * random.standard_normal((count, *self.inputs.shape))
+        shared.offsets = self.options.spread * random.standard_normal((count, *self.inputs.shape))
         terms = (*problem.parameters, *problem.terms)
-        shared = [problem.steps, *(array for term in terms for array in term.storage.values())]
-        self._programs = [clone(self._nlp, shared) for _ in range(count)]
+        problem_data = [
+            problem.steps,
+            *(array for term in terms for array in term.storage.values()),
+        ]
+        self._programs = [clone(self._nlp, problem_data) for _ in range(count)]
         candidates = [
             Candidate(
-                field=field,
+                shared=shared,
                 index=index,
                 nlp=nlp,
                 qp_method=self._qp_method(nlp, threads=1),
@@ -114,18 +122,18 @@ class ParallelShooting(Solver):
             for index, nlp in enumerate(self._programs)
         ]
         self._shooting = Shooting(
-            field=field,
+            shared=shared,
             each=on_threads(as_stages([bind(work, c) for c in candidates]), self.threads),
             count=count,
             search=empty_line_search(self._nlp),
-            last_steps=np.zeros_like(field.steps),
+            last_steps=np.zeros_like(shared.steps),
             **{name: np.zeros(count + 1) for name in ("last_residuals", "merits")},
         )
         self._prepare = bind(shift_plan, self._nlp)
 
     @cached_property
     def _solve(self) -> Routine:  # type: ignore[override]
-        return self._checked(bind(shoot, self._shooting), Ending.TESTED)
+        return self._checked(bind(shoot, self._shooting), StoppingTest.KKT)
 
     @cached_property
     def _feedback(self) -> Routine:  # type: ignore[override]
@@ -136,8 +144,8 @@ class ParallelShooting(Solver):
             nlp.slopes[:] = nlp.qp.costates[:] = 0.0
 
 
-def _reaches(problem: Problem) -> Array:
-    """A full step in an input that bends the dynamics can leap to a false minimum at its limit."""
+def _max_steps(problem: Problem) -> Array:
+    """Limit the steps of inputs that enter nonlinearly, which could jump to a poor minimum."""
     dynamics = ca.vertcat(problem.model.dynamics, problem.model.equations)
     return np.array(
         [math.inf if is_linear(dynamics, u) else 0.15 for u in problem.model.inputs.nonzeros()]

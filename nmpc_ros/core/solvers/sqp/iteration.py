@@ -18,10 +18,10 @@ from nmpc_ros.core.qp.common.stage_qp import QpMethod, check_limits
 from nmpc_ros.core.solvers.common.line_search import (
     NEARLY_FULL,
     LineSearch,
+    corrects_defects,
     empty_line_search,
-    mends_defects,
     restart,
-    restore,
+    restore_feasibility,
     size_in_units,
     take_step,
     total_violation,
@@ -34,23 +34,23 @@ from nmpc_ros.core.solvers.sqp.restarts import (
     centre_guess,
     flatten_guess,
     forget_multipliers,
-    move_guess,
+    perturb_guess,
 )
 from nmpc_ros.core.solvers.sqp.subproblem import (
     FEASIBLE,
     Subproblem,
     damp_to,
-    harden,
+    leave_elastic_mode,
     raise_damping,
     solve_subproblem,
 )
 
 _ATTEMPTS = 3  # near the guess
 _LONGEST_RETRY = 1000  # iterations
-_REVIEW = 50  # iterations between looks for a stall; more in a long, slow descent
-_REACH = 0.5  # units; of a step that is far from feasible, once an attempt has failed
+_STALL_INTERVAL = 50  # iterations between checks for a stall; more in a long descent
+_RETRY_STEP = 0.5  # in units; limits a retry's steps while it is far from feasible
 _NEARLY_FEASIBLE = 1e-3  # units
-_DEAREST = 1e6  # times the first price of violation
+_MAX_PENALTY_FACTOR = 1e6  # times the first elastic penalty
 
 
 class _Sqp(Struct):
@@ -59,11 +59,11 @@ class _Sqp(Struct):
     search: LineSearch
     guess: Matrix
     deadline: float
-    may_linearize: int  # at a trial point; not so with an integrator that learns from it
+    may_linearize: int  # at a trial point; not with TR1, which would update its Jacobians there
     costates: Matrix
 
     has_moved: int  # from a point where all was finite
-    next_review: int  # of progress; at the last one:
+    next_stall_check: int  # an iteration; the next three are from the last check
     cost: float
     violation: float
     error: float
@@ -110,19 +110,19 @@ def _solve(sqp: _Sqp) -> int:
         copy(nlp.z, sqp.guess)
         if attempt == _ATTEMPTS - 1:
             flatten_guess(nlp)
-        move_guess(nlp, attempt)
+        perturb_guess(nlp, attempt)
         status = _iterate(sqp, attempt)
-    return status if status <= Status.TIME_LIMIT else _try_from_afar(sqp, status)
+    return status if status <= Status.TIME_LIMIT else _try_distant_start(sqp, status)
 
 
 @kernel
-def _try_from_afar(sqp: _Sqp, failure: int) -> int:
-    """Unless it converges, or meets limits that they could not, the earlier attempts stand."""
+def _try_distant_start(sqp: _Sqp, failure: int) -> int:
+    """A last attempt, far from the guess. Its result is kept only if it improves on `failure`."""
     nlp = sqp.run.nlp
     swap(nlp.z, sqp.guess)
     flatten_guess(nlp)
     centre_guess(nlp)
-    move_guess(nlp, 1)
+    perturb_guess(nlp, 1)
     status = _iterate(sqp, 1)
     if status == Status.CONVERGED:
         return status
@@ -142,16 +142,16 @@ def _is_nearly_feasible(sqp: _Sqp) -> bool:
 def _iterate(sqp: _Sqp, attempt: int) -> int:
     sqp.sub.damping, sqp.poor_steps = 0.0, 0
     sqp.cost = sqp.violation = sqp.error = math.inf
-    sqp.next_review, sqp.has_moved = _REVIEW, False
-    sqp.sub.dearness = 100.0 ** (attempt + 1)
+    sqp.next_stall_check, sqp.has_moved = _STALL_INTERVAL, False
+    sqp.sub.penalty_factor = 100.0 ** (attempt + 1)
     restart(sqp.search)
     status, count = Status.OK.value, 0
     while status == Status.OK:
         status = _step(sqp, count, attempt)
         count += 1
     sqp.secant.repair = False
-    if sqp.sub.price:
-        harden(sqp.sub)
+    if sqp.sub.penalty:
+        leave_elastic_mode(sqp.sub)
     return status
 
 
@@ -170,8 +170,8 @@ def _step(sqp: _Sqp, count: int, attempt: int) -> int:
         return Status.ITERATION_LIMIT.value
     if run.iterations and monotonic_seconds() > sqp.deadline:
         return Status.TIME_LIMIT.value
-    if count == sqp.next_review:
-        sqp.next_review += _REVIEW if sub.price else max(_REVIEW, count // 2)
+    if count == sqp.next_stall_check:
+        sqp.next_stall_check += _STALL_INTERVAL if sub.penalty else max(_STALL_INTERVAL, count // 2)
         if _has_stalled(sqp) or (attempt and count >= _LONGEST_RETRY):
             return _failure(sqp, Status.STALLED.value)
     run.iterations += 1
@@ -184,27 +184,27 @@ def _step(sqp: _Sqp, count: int, attempt: int) -> int:
     is_still = count and not sub.damping and largest(nlp.qp.z) < run.tolerance
     if is_still and is_solved(nlp, run.tolerance):
         return Status.CONVERGED.value  # only the multipliers were off
-    is_cautious = attempt and total_violation(nlp.qp) > 0.1
+    is_step_limited = attempt and total_violation(nlp.qp) > 0.1
     length = take_step(
-        sqp.search, _REACH / attempt if is_cautious else math.inf, sqp.may_linearize != 0
+        sqp.search, _RETRY_STEP / attempt if is_step_limited else math.inf, sqp.may_linearize != 0
     )
     sqp.has_moved = length > 0.0
     if largest(nlp.z) > DIVERGED and largest(nlp.z) > DIVERGED * largest(sqp.guess):
         return Status.UNBOUNDED.value
-    if not sqp.inexact_jacobians and restore(sqp.search, length, sub.price):
-        harden(sub)
+    if not sqp.inexact_jacobians and restore_feasibility(sqp.search, length, sub.penalty):
+        leave_elastic_mode(sub)
         sub.damping, sqp.search.has_linearized = 0.0, False
         return Status.OK.value
     if length < 1.0:
         _shorten_multipliers(sqp, length)
-    if not (_learn_jacobians(sqp, length) or _adapt_damping(sqp, length)):
+    if not (_repair_jacobians(sqp, length) or _adapt_damping(sqp, length)):
         return _failure(sqp, Status.LINE_SEARCH_FAILED.value)
-    return _adapt_price(sqp, length) if sub.price else Status.OK.value
+    return _adapt_penalty(sqp, length) if sub.penalty else Status.OK.value
 
 
 @kernel
 def _step_back(sqp: _Sqp) -> int:
-    """A step may end just where a derivative does not exist, as a root's does at a bound of 0."""
+    """Back off from a point with no derivative, such as a square root at a bound of 0."""
     nlp = sqp.run.nlp
     for i in range(nlp.z.size):
         nlp.z.flat[i] += 0.1 * (sqp.search.start.flat[i] - nlp.z.flat[i])
@@ -214,7 +214,7 @@ def _step_back(sqp: _Sqp) -> int:
 
 @kernel
 def _shorten_multipliers(sqp: _Sqp, length: float) -> None:
-    """Those of rows that the QP left free stay zero, as its next start needs."""
+    """Shorten the multipliers' step too. Inactive rows stay at zero, for the QP's warm start."""
     qp, before = sqp.run.nlp.qp, sqp.sub.multipliers
     for i in range(qp.costates.size):
         qp.costates.flat[i] += (1.0 - length) * (sqp.costates.flat[i] - qp.costates.flat[i])
@@ -225,20 +225,20 @@ def _shorten_multipliers(sqp: _Sqp, length: float) -> None:
 
 @kernel
 def _failure(sqp: _Sqp, status: int) -> int:
-    """The limits are to blame if they stay broken at a high price while the dynamics hold."""
+    """Report INFEASIBLE if limits stay violated under a high penalty while the dynamics hold."""
     sub, qp = sqp.sub, sqp.run.nlp.qp
-    is_dear = sub.price > 1e3 * sub.first_price
+    is_penalty_high = sub.penalty > 1e3 * sub.first_penalty
     obeys_dynamics = size_in_units(qp, qp.b) < 1e-3 * total_violation(qp)
-    return Status.INFEASIBLE.value if is_dear and obeys_dynamics else status
+    return Status.INFEASIBLE.value if is_penalty_high and obeys_dynamics else status
 
 
 @kernel
 def _has_stalled(sqp: _Sqp) -> bool:
-    """Neither violation, nor error, nor cost has fallen since the last review."""
+    """Neither violation, nor error, nor cost has fallen since the last check."""
     nlp = sqp.run.nlp
     find_gradient(nlp)
     cost, violation, error = total_cost(nlp), total_violation(nlp.qp), optimality_error(nlp)
-    if sqp.sub.price:
+    if sqp.sub.penalty:
         has_gained = violation < 0.9 * sqp.violation
     else:
         has_gained = error < 0.99 * sqp.error or cost < sqp.cost - 1e-7 * abs(cost)
@@ -249,30 +249,33 @@ def _has_stalled(sqp: _Sqp) -> bool:
 
 
 @kernel
-def _adapt_price(sqp: _Sqp, length: float) -> int:
-    """Raise it when a step does little against the violation; drop it once limits can be met."""
+def _adapt_penalty(sqp: _Sqp, length: float) -> int:
+    """Raise the elastic penalty if a step barely cuts the violation. End it once limits are met."""
     sub, search, qp = sqp.sub, sqp.search, sqp.run.nlp.qp
-    if sub.price > 10.0 * sub.first_price and _is_nearly_feasible(sqp):
-        harden(sub)
-        fill(qp.y, 0.0)  # these and the damping have grown with the price, and would hide the cost
+    if sub.penalty > 10.0 * sub.first_penalty and _is_nearly_feasible(sqp):
+        leave_elastic_mode(sub)
+        fill(qp.y, 0.0)  # these and the damping grew with the penalty, and would swamp the cost
         fill(qp.costates, 0.0)
         restart(search)
         sub.damping, search.has_linearized = 0.0, False
-    elif search.unmet <= 0.1 * FEASIBLE * sub.price:
+    elif search.remaining <= 0.1 * FEASIBLE * sub.penalty:
         if length == 1.0:
-            harden(sub)
-    elif search.promised < 0.1 * search.unmet:
-        if sub.price < _DEAREST * sub.first_price:
-            sub.price *= 10.0
+            leave_elastic_mode(sub)
+    elif search.predicted < 0.1 * search.remaining:
+        if sub.penalty < _MAX_PENALTY_FACTOR * sub.first_penalty:
+            sub.penalty *= 10.0
             fill(search.merits, -math.inf)
-        elif search.promised < 1e-6 * search.unmet and size_in_units(qp, qp.b) < FEASIBLE:
+        elif search.predicted < 1e-6 * search.remaining and size_in_units(qp, qp.b) < FEASIBLE:
             return Status.INFEASIBLE.value
     return Status.OK.value
 
 
 @kernel
-def _learn_jacobians(sqp: _Sqp, length: float) -> bool:
-    """Blame a poor step on inexact Jacobians first. With no step, take a tiny one to learn from."""
+def _repair_jacobians(sqp: _Sqp, length: float) -> bool:
+    """After a poor step, improve inexact Jacobians first. Returns False if damping is next.
+
+    If the line search took no step, take a tiny one, so that the update has something to use.
+    """
     nlp = sqp.run.nlp
     if not sqp.inexact_jacobians:
         return False
@@ -289,7 +292,7 @@ def _learn_jacobians(sqp: _Sqp, length: float) -> bool:
 @kernel
 def _adapt_damping(sqp: _Sqp, length: float) -> bool:
     sub, gain = sqp.sub, sqp.search.gain
-    if 0.0 < length < NEARLY_FULL and mends_defects(sqp.search):
+    if 0.0 < length < NEARLY_FULL and corrects_defects(sqp.search):
         return True
     # A Newton step may raise the merit and still be good. A Gauss-Newton step that does so has
     # missed curvature, and would go on overshooting.

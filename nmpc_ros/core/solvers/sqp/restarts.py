@@ -1,4 +1,4 @@
-"""Other starts, after a guess that led nowhere."""
+"""New initial guesses, for when a solve fails from the first one."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from nmpc_ros.core.solvers.common.nlp import Nlp
 from nmpc_ros.core.solvers.common.units import bounded_variable, measure_units
 
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
-_SWING, _INSIDE = 0.1, 0.02  # units
+_AMPLITUDE, _BOUND_PUSH = 0.1, 0.02  # units
 _FURTHER = 10.0  # times as far from a variable's only bound
 
 
@@ -23,7 +23,7 @@ def forget_multipliers(nlp: Nlp) -> None:
 
 @kernel
 def flatten_guess(nlp: Nlp) -> None:
-    """Its course may itself be the trap: stay at the first state, with the mean of its inputs."""
+    """Hold the first state and the mean inputs throughout, in case the guess's shape is bad."""
     horizon, nx = nlp.end.shape
     for i in range(nlp.z.shape[1]):
         value = nlp.z[0, i] if i < nx else nlp.z[:horizon, i].sum() / horizon
@@ -33,7 +33,7 @@ def flatten_guess(nlp: Nlp) -> None:
 
 @kernel
 def centre_guess(nlp: Nlp) -> None:
-    """Of a flat guess: each input and free state between its bounds, or far from its only one."""
+    """Put each input and free state of a flat guess between its bounds, or far from a lone one."""
     qp, (horizon, nx) = nlp.qp, nlp.qp.b.shape
     nlp.linearize.run(0, horizon + 1)
     for i in range(nx, nlp.z.shape[1]):
@@ -62,10 +62,10 @@ def _centre(nlp: Nlp, i: int, stages: int) -> None:
 
 
 @kernel
-def move_guess(nlp: Nlp, attempt: int) -> None:
-    """Guesses sit on bounds and in symmetries, where derivatives vanish or do not exist.
+def perturb_guess(nlp: Nlp, attempt: int) -> None:
+    """Move the guess off bounds and symmetries, where derivatives vanish or do not exist.
 
-    Each input gets a slow wave of its own, and all variables come inside their bounds.
+    Each input gets its own slow sine wave, and all variables are pushed inside their bounds.
     """
     qp, (horizon, nx) = nlp.qp, nlp.qp.b.shape
     forget_multipliers(nlp)
@@ -74,14 +74,14 @@ def move_guess(nlp: Nlp, attempt: int) -> None:
     for i in range(nx, nlp.z.shape[1]):
         phase = math.tau * _GOLDEN * (i + 7 * attempt)
         for k in range(horizon):
-            nlp.z[k, i] += _SWING * attempt * qp.units[i] * math.sin(phase + 4.0 * k / horizon)
+            nlp.z[k, i] += _AMPLITUDE * attempt * qp.units[i] * math.sin(phase + 4.0 * k / horizon)
     nlp.linearize.run(0, horizon + 1)
     for k in range(horizon + 1):
         for row in range(qp.y.shape[1]):
             i, lower, upper = bounded_variable(nlp, k, row), qp.lower[k, row], qp.upper[k, row]
             if i >= (0 if k else nx) and qp.l1[k, row] == math.inf and lower < upper:
-                room = min(_INSIDE * qp.row_units[k, row], 0.5 * (upper - lower))
-                move = min(max(0.0, lower + room), upper - room) / qp.C[k, row, i]
+                push = min(_BOUND_PUSH * qp.row_units[k, row], 0.5 * (upper - lower))
+                move = min(max(0.0, lower + push), upper - push) / qp.C[k, row, i]
                 nlp.z[k, i] += move if abs(move) < 1e3 * qp.units[i] else 0.0
     for k in range(horizon):
         copy(nlp.z[k + 1][: nlp.carried], nlp.z[k][nx:])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from nmpc_ros.core.kernels.loops import bind
-from nmpc_ros.core.solvers.common.final_check import Ending
+from nmpc_ros.core.solvers.common.final_check import StoppingTest
 from nmpc_ros.core.solvers.common.nlp import shift_plan
 from nmpc_ros.core.solvers.common.options import Options
 from nmpc_ros.core.solvers.common.solver import Solver
@@ -16,8 +16,8 @@ class Sqp(Solver):
     hessians = ("exact", "gauss_newton")
 
     def _build(self, options: Options) -> None:
-        self._steer_by_units()
+        self._share_units_with_qp()
         self._prepare = bind(shift_plan, self._nlp)
         method, is_exact = self._qp_method(self._nlp), options.hessian == "exact"
         steps = safeguarded_steps(self._run, method, is_exact, None)
-        self._feedback = self._solve = self._checked(steps, Ending.TESTED)
+        self._feedback = self._solve = self._checked(steps, StoppingTest.KKT)

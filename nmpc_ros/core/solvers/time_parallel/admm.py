@@ -2,7 +2,7 @@
 
 Each row c has a copy v that alone must obey its limits. Newton minimises the augmented Lagrangian,
 cost + y (c - v) + ½ ρ (c - v)²; then v is projected and y updated. The paper has one fixed ρ. Here
-each row's rises while the copies disagree, and falls while they move together.
+each row's rises while its primal residual dominates, and falls while its dual residual does.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from nmpc_ros.core.solvers.common.options import require_positive
 from nmpc_ros.core.solvers.time_parallel.newton import Penalty, TimeParallel, TimeParallelOptions
 
 _PENALTY_RANGE = 1e-6, 1e8  # times the first
-_INFEASIBLE = 1e8  # a multiplier, over the cost's scale
+_INFEASIBLE = 1e8  # a multiplier, relative to the cost's scale
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class _Admm(Struct):
     copies: Vector  # v, measured as `_level` measures c
     y: Vector
     updates: int
-    next_review: int
+    next_rho_update: int
 
 
 class TimeParallelAdmm(TimeParallel):
@@ -52,7 +52,7 @@ class TimeParallelAdmm(TimeParallel):
 
     def _build_penalty(self, penalty: Penalty) -> None:
         arrays = {name: np.zeros(penalty.kkt.D.size) for name in ("rho", "copies", "y")}
-        penalty.patience = 3
+        penalty.max_inner_steps = 3
         admm = _Admm(penalty=penalty, given_rho=self.options.penalty, **arrays)
         penalty.start, penalty.evaluate, penalty.tighten = (
             bind(step, admm) for step in (_start, _evaluate, _tighten)
@@ -71,10 +71,10 @@ def _start(admm: _Admm) -> int:
     admm.first_rho = admm.given_rho * penalty.unit
     for row in range(admm.y.size):
         admm.y[row] = qp.y.flat[row] if penalty.warm else 0.0
-        is_slack = penalty.warm and abs(admm.y[row]) < penalty.run.tolerance * penalty.unit
-        rho = admm.rho[row] = admm.first_rho * (1e-3 if is_slack else 1.0)
+        is_inactive = penalty.warm and abs(admm.y[row]) < penalty.run.tolerance * penalty.unit
+        rho = admm.rho[row] = admm.first_rho * (1e-3 if is_inactive else 1.0)
         admm.copies[row] = _level(qp, row) + nearest_allowed(qp, row, admm.y[row] / rho, rho)
-    admm.updates, admm.next_review = 0, 1
+    admm.updates, admm.next_rho_update = 0, 1
     penalty.accuracy = 1e-2 * penalty.scale
     return Status.OK
 
@@ -95,9 +95,9 @@ def _evaluate(admm: _Admm) -> int:
 def _tighten(admm: _Admm) -> int:
     penalty, qp, tolerance = admm.penalty, admm.penalty.kkt.qp, admm.penalty.run.tolerance
     admm.updates += 1
-    is_review = admm.updates == admm.next_review
-    if is_review:
-        admm.next_review += 2 + admm.updates // 10  # ever more seldom, so that ρ settles
+    adapts_rho = admm.updates == admm.next_rho_update
+    if adapts_rho:
+        admm.next_rho_update += 2 + admm.updates // 10  # less and less often, so that ρ settles
     error = progress = 0.0
     for row in range(admm.y.size):
         level, rho = _level(qp, row), admm.rho[row]
@@ -105,17 +105,23 @@ def _tighten(admm: _Admm) -> int:
             continue
         shifted = admm.y[row] / rho
         offset = nearest_allowed(qp, row, shifted, rho)
-        apart, moved = abs(offset), abs(level + offset - admm.copies[row])
+        primal_residual, moved = abs(offset), abs(level + offset - admm.copies[row])
         admm.copies[row], admm.y[row] = level + offset, rho * (shifted - offset)
         if abs(admm.y[row]) > _INFEASIBLE * penalty.scale:
             return Status.INFEASIBLE
-        error = max(error, apart, rho * moved / max(penalty.unit, penalty.scale))
-        progress += rho * (apart**2 + moved**2)
+        error = max(error, primal_residual, rho * moved / max(penalty.unit, penalty.scale))
+        progress += rho * (primal_residual**2 + moved**2)
         span = qp.upper.flat[row] - qp.lower.flat[row]
-        if 0.0 < 0.02 * span < apart:  # too weak to hold a cost that is not convex
+        if 0.0 < 0.02 * span < primal_residual:  # ρ is too small for a nonconvex cost
             admm.rho[row] = min(10.0 * rho, _PENALTY_RANGE[1] * admm.first_rho)
-        elif is_review and max(apart, moved) > 0.1 * tolerance:
-            rho *= 3.0 if apart > 10.0 * moved else 1 / 3 if moved > 10.0 * apart else 1.0
+        elif adapts_rho and max(primal_residual, moved) > 0.1 * tolerance:
+            rho *= (
+                3.0
+                if primal_residual > 10.0 * moved
+                else 1 / 3
+                if moved > 10.0 * primal_residual
+                else 1.0
+            )
             admm.rho[row] = min(
                 max(rho, _PENALTY_RANGE[0] * admm.first_rho), _PENALTY_RANGE[1] * admm.first_rho
             )

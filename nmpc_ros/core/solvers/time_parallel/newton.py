@@ -1,7 +1,7 @@
 """Newton's method on rolled-out trajectories, for a cost with the limits turned into a penalty.
 
 Iacob, Abdulsamad and Särkkä, Algorithm 4, damped by Levenberg-Marquardt on the gain ratio. The log
-barrier and ADMM each supply the penalty, and what to do when Newton has settled on it.
+barrier and ADMM each supply the penalty, and what to do when Newton has converged for it.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from nmpc_ros.core.qp.common.kkt import Kkt, empty_kkt
 from nmpc_ros.core.qp.common.stage_qp import check_limits, cost_scale
 from nmpc_ros.core.qp.riccati.method import build_recursion
 from nmpc_ros.core.qp.riccati.recursion import riccati_kkt
-from nmpc_ros.core.solvers.common.final_check import Ending
+from nmpc_ros.core.solvers.common.final_check import StoppingTest
 from nmpc_ros.core.solvers.common.line_search import (
     LineSearch,
     empty_line_search,
@@ -41,8 +41,8 @@ from nmpc_ros.core.solvers.common.solver import Solver
 from nmpc_ros.core.solvers.time_parallel.scan_passes import scan_passes
 
 # Relative to the cost's scale:
-_LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e12
-_SHORTEST_STEP, _LONGEST_LEAP = 1e-3, 0.25
+_MIN_DAMPING, _MAX_DAMPING = 1e-8, 1e12
+_SHORTEST_STEP, _MAX_ROW_STEP = 1e-3, 0.25
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ class Penalty(Struct):
     unit: float  # of the options and tolerances that are costs
     warm: int
     value: float
-    patience: int  # the most Newton steps before `tighten` is called anyway
-    accuracy: float  # Newton has settled when it promises less than this
+    max_inner_steps: int  # the most Newton steps before `tighten` is called anyway
+    accuracy: float  # Newton has converged when it predicts a smaller fall in cost than this
     start: Routine
     evaluate: Routine  # writes `value`, and the penalty's slopes g and curvatures D
     tighten: Routine  # returns OK to go on, or how the solve has ended
@@ -77,14 +77,14 @@ class _Newton(Struct):
     find_step: Routine
     exact_hessian: int
     damping: float
-    unsettled: int  # steps since the penalty changed
+    inner_steps: int  # steps since the penalty changed
     search: LineSearch
 
 
 class TimeParallel(Solver):
     hessians = ("exact", "gauss_newton")
     solves_qps = False
-    _ending = Ending.SETTLED
+    _stopping_test = StoppingTest.APPROXIMATE
     options: TimeParallelOptions
 
     @abstractmethod
@@ -109,7 +109,9 @@ class TimeParallel(Solver):
             search=empty_line_search(nlp),
         )
         self._prepare = bind(shift_plan, nlp)
-        self._feedback = self._solve = self._checked(bind(_solve, self._newton), self._ending)
+        self._feedback = self._solve = self._checked(
+            bind(_solve, self._newton), self._stopping_test
+        )
 
     def _forget(self) -> None:
         self._penalty.warm = False
@@ -135,7 +137,7 @@ def _step_in_turn(kkt: Kkt) -> int:
 def _solve(newton: _Newton) -> int:
     penalty, run, nlp = newton.penalty, newton.penalty.run, newton.penalty.run.nlp
     deadline = monotonic_seconds() + run.time_limit
-    run.iterations, newton.damping, newton.unsettled = 0, 0.0, 0
+    run.iterations, newton.damping, newton.inner_steps = 0, 0.0, 0
     copy(nlp.z[0][: nlp.x0.size], nlp.x0)
     fill(nlp.qp.x0, 0.0)
     status = newton.roll_out.run() if all_finite(nlp.x0) else Status.NOT_FINITE.value
@@ -155,7 +157,7 @@ def _iterate(newton: _Newton) -> int:
         status = check_limits(qp)
     if status != Status.OK:
         return status
-    fill(qp.b, 0.0)  # a rollout has no defects; rounding would pass for a step uphill
+    fill(qp.b, 0.0)  # a rollout has no defects; rounding would look like an ascent step
     if run.iterations == 1:
         penalty.scale, penalty.unit = cost_scale(qp), small_cost_factor(nlp)
         penalty.start.run()
@@ -167,8 +169,8 @@ def _iterate(newton: _Newton) -> int:
     while status == Status.OK:
         set_damping(nlp, run.damping + newton.damping)
         status = newton.find_step.run()
-        promised = -0.5 * (dot(qp.q, qp.z) + dot(penalty.kkt.g, qp.rows))
-        if status == Status.OK and promised >= -1e-14 * abs(cost):
+        predicted = -0.5 * (dot(qp.q, qp.z) + dot(penalty.kkt.g, qp.rows))
+        if status == Status.OK and predicted >= -1e-14 * abs(cost):
             break
         if status != Status.NOT_FINITE and _raise_damping(newton, 8.0):
             status = Status.OK.value
@@ -176,17 +178,17 @@ def _iterate(newton: _Newton) -> int:
             status = Status.SINGULAR.value
     if status != Status.OK:
         return status
-    has_settled = promised <= max(penalty.accuracy, 1e-13 * abs(cost)) and _damping_is_slight(
+    has_converged = predicted <= max(penalty.accuracy, 1e-13 * abs(cost)) and _damping_is_slight(
         newton
     )
-    if not _take_step(newton, cost, promised) and not has_settled:
+    if not _take_step(newton, cost, predicted) and not has_converged:
         return Status.OK.value if _raise_damping(newton, 8.0) else Status.LINE_SEARCH_FAILED.value
-    newton.unsettled += 1
-    if not has_settled and newton.unsettled != penalty.patience:
+    newton.inner_steps += 1
+    if not has_converged and newton.inner_steps != penalty.max_inner_steps:
         return Status.OK.value
-    newton.unsettled = 0
+    newton.inner_steps = 0
     status = penalty.tighten.run()
-    return Status.OK.value if status == Status.CONVERGED and not has_settled else status
+    return Status.OK.value if status == Status.CONVERGED and not has_converged else status
 
 
 @kernel
@@ -200,16 +202,18 @@ def _augmented_cost(penalty: Penalty) -> float:
 
 @kernel
 def _damping_is_slight(newton: _Newton) -> bool:
-    """Heavy damping makes any step look like the last."""
-    qp, ranges, pull = newton.penalty.kkt.qp, newton.penalty.run.nlp.input_ranges, 0.0
+    """Whether a short step really means convergence, and is not just due to heavy damping."""
+    qp, ranges, damping_gradient = newton.penalty.kkt.qp, newton.penalty.run.nlp.input_ranges, 0.0
     for k in range(qp.F.shape[0]):
         for i in range(ranges.size):
-            pull = max(pull, abs(qp.damping[i] * qp.z[k, qp.x0.size + i]) * ranges[i])
-    return pull**2 <= newton.penalty.accuracy * newton.penalty.scale
+            damping_gradient = max(
+                damping_gradient, abs(qp.damping[i] * qp.z[k, qp.x0.size + i]) * ranges[i]
+            )
+    return damping_gradient**2 <= newton.penalty.accuracy * newton.penalty.scale
 
 
 @kernel
-def _take_step(newton: _Newton, cost: float, promised: float) -> bool:
+def _take_step(newton: _Newton, cost: float, predicted: float) -> bool:
     """A step that fails is first shortened: a rollout costs less than the scans."""
     nlp, rounding = newton.penalty.run.nlp, 1e-13 * abs(cost)
     mark_start(newton.search)
@@ -218,7 +222,7 @@ def _take_step(newton: _Newton, cost: float, promised: float) -> bool:
         add_scaled(nlp.z, length, nlp.qp.z)
         if newton.roll_out.run() == Status.OK and over_horizon(nlp, nlp.evaluate) == Status.OK:
             fall = cost - _augmented_cost(newton.penalty)
-            gain = (fall + rounding) / (length * (2.0 - length) * promised + rounding + 1e-300)
+            gain = (fall + rounding) / (length * (2.0 - length) * predicted + rounding + 1e-300)
             if gain > 0.25:
                 if length == 1.0:
                     newton.damping *= max(0.1, 1.0 - (2.0 * gain - 1.0) ** 3)
@@ -233,18 +237,18 @@ def _take_step(newton: _Newton, cost: float, promised: float) -> bool:
 
 @kernel
 def _longest_step(nlp: Nlp) -> float:
-    """No row may leap over much of its range: a penalty does not feel a limit that is far off."""
+    """Limit each row's move to part of its range, since a penalty ignores a distant limit."""
     qp, length = nlp.qp, 1.0
     for row in range(qp.y.size):
-        reach = _LONGEST_LEAP * (qp.upper.flat[row] - qp.lower.flat[row])
-        reach += max(qp.lower.flat[row], -qp.upper.flat[row], 0.0)
-        if qp.lower.flat[row] < qp.upper.flat[row] and length * abs(qp.rows.flat[row]) > reach:
-            length = reach / abs(qp.rows.flat[row])
+        max_move = _MAX_ROW_STEP * (qp.upper.flat[row] - qp.lower.flat[row])
+        max_move += max(qp.lower.flat[row], -qp.upper.flat[row], 0.0)
+        if qp.lower.flat[row] < qp.upper.flat[row] and length * abs(qp.rows.flat[row]) > max_move:
+            length = max_move / abs(qp.rows.flat[row])
     return length
 
 
 @kernel
 def _raise_damping(newton: _Newton, factor: float) -> bool:
     scale = newton.penalty.scale
-    newton.damping = max(factor * newton.damping, _LEAST_DAMPING * scale)
-    return newton.damping < _MOST_DAMPING * max(scale, 1.0)
+    newton.damping = max(factor * newton.damping, _MIN_DAMPING * scale)
+    return newton.damping < _MAX_DAMPING * max(scale, 1.0)

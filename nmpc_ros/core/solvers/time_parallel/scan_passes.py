@@ -132,13 +132,13 @@ def _form_closed_loop(passes: Passes, first: int, last: int) -> int:
         add_product(JF, values.J[k + 1], F)
         for i in range(nz - nx):
             row = values.hessians[k, nx + i]
-            pull = values.gradients[k, nx + i]
+            rhs = values.gradients[k, nx + i]
             for j in range(nx):
                 add_scaled(row, F[j, nx + i], JF[j])
-                pull += JF[j, nx + i] * qp.b[k, j] - F[j, nx + i] * values.eta[k + 1, j]
+                rhs += JF[j, nx + i] * qp.b[k, j] - F[j, nx + i] * values.eta[k + 1, j]
             copy(factors[i], row[nx:])
             for j in range(nx + 1):
-                gains[j, i] = -row[j] if j < nx else -pull
+                gains[j, i] = -row[j] if j < nx else -rhs
         if ldl_factor(factors, 0.0):
             return Status.SINGULAR
         for j in range(nx + 1):

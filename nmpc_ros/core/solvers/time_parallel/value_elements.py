@@ -50,13 +50,13 @@ class ValueElements(Struct):
     pivots: IndexMatrix
     wide: Tensor  # M times [A_i  C_i  b_i + C_i η_j]
     carried: Tensor  # A_j times that
-    pull: Matrix
+    rhs: Matrix
 
 
 def empty_value_elements(kkt: Kkt) -> ValueElements:
     horizon, nx, nz = kkt.qp.F.shape
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("A", "C", "J", "square"), (nx, nx))
-    shapes |= dict.fromkeys(("b", "eta", "pull"), (nx,))
+    shapes |= dict.fromkeys(("b", "eta", "rhs"), (nx,))
     shapes |= dict.fromkeys(("wide", "carried"), (nx, 2 * nx + 1))
     shapes |= {"hessians": (nz, nz), "gradients": (nz,), "R": (nz - nx,) * 2, "solved": (nz - nx,)}
     return ValueElements(
@@ -101,7 +101,7 @@ def form_values(values: ValueElements, first: int, last: int) -> int:
 
 def combine_values(values: ValueElements, first: int, last: int) -> int:
     A, b, C, eta, J = values.A, values.b, values.C, values.eta, values.J
-    square, pivots, pull = values.square[first], values.pivots[first], values.pull[first]
+    square, pivots, rhs = values.square[first], values.pivots[first], values.rhs[first]
     wide, carried, nx = values.wide[first], values.carried[first], b.shape[1]
     for job in range(first, last):
         i, j = target_and_source(values.scan, job)
@@ -114,12 +114,12 @@ def combine_values(values: ValueElements, first: int, last: int) -> int:
             wide[row, 2 * nx] = b[i, row] + dot(C[i, row], eta[j])
         lu_solve(square, pivots, wide)
 
-        copy(pull, eta[j])
-        add_matvec(pull, -1.0, J[j], b[i])
+        copy(rhs, eta[j])
+        add_matvec(rhs, -1.0, J[j], b[i])
         fill(square, 0.0)
         add_product(square, J[j], A[i])
         for row in range(nx):
-            add_scaled(eta[i], pull[row], wide[row])
+            add_scaled(eta[i], rhs[row], wide[row])
             for column in range(nx):
                 add_scaled(J[i, column], wide[row, column], square[row])
 
