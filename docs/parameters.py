@@ -23,7 +23,8 @@ def _rows(settings: Any) -> dict[str, str]:
         shown = list(value) if isinstance(value, tuple) else str(value).lower()
         shown = f"{value:.4g}" if isinstance(value, float) else shown
         live = "yes" if rule.live else "no"
-        cells = f"`{name}`", f"`{shown}`", rule.unit, rule.allowed, live, rule.description
+        default = f"`{shown}` {rule.unit}".strip() if shown else ""
+        cells = f"`{name}`", default, rule.allowed, live, rule.description
         rows[name] = f"| {' | '.join(cells)} |"
     return rows
 
@@ -32,7 +33,7 @@ def _table(title: str, rows: dict[str, str], base: dict[str, str] | None = None)
     """With a `base`, only what differs from that."""
     base = base or {}
     absent = ", ".join(f"`{name}`" for name in base if name not in (*rows, "robot"))
-    lines = ["| Parameter | Default | Unit | Allowed | Live | Meaning |", "|---" * 6 + "|"]
+    lines = ["| Parameter | Default | Allowed | Live | Meaning |", "|---" * 5 + "|"]
     lines += [
         row for name, row in rows.items() if name != "robot" or not base if row != base.get(name)
     ]
@@ -46,8 +47,12 @@ def page() -> str:
     common = {name: row for name, row in robots["summit"].items() if name not in own["summit"]}
     drive, plant = robots.pop("diff_drive"), _rows(simulator_defaults({}))
     arm = f"{PAGE.parents[1]}/examples/arm.py:arm"
+    # One term of the arm shows the pattern, which systems.md explains.
+    others = "calm.", "effort.", "torque.", "speed."
+    left_out = {n for n in _rows(default_settings({"robot": arm})) if n.startswith(others)}
+    left_out.add("robot")
     system, its_plant = (
-        {name: row for name, row in _rows(defaults({"robot": arm})).items() if name != "robot"}
+        {name: row for name, row in _rows(defaults({"robot": arm})).items() if name not in left_out}
         for defaults in (default_settings, simulator_defaults)
     )
     tables = [
@@ -55,7 +60,7 @@ def page() -> str:
         _table("Robot `summit`", robots.pop("summit"), common),
         _table("Robot `diff_drive`", drive, common),
         *(
-            _table(f"Robot `{n}`, beside `diff_drive`", robots.pop(n), drive)
+            _table(f"Robot `{n}`, compared with `diff_drive`", robots.pop(n), drive)
             for n in ("ackermann", "omni")
         ),
         *(_table(f"Robot `{name}`", rows, common) for name, rows in robots.items()),

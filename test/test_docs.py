@@ -6,7 +6,7 @@ from support import ROOT
 
 from nmpc_ros import Status
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_parameter_tables_are_up_to_date():
