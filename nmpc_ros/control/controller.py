@@ -183,7 +183,7 @@ class Controller(Cycle):
             return math.nan
         pose = self.robot.poses(self._estimator.state[None])
         surroundings = self._surroundings
-        gap = surroundings.clearance.least(pose, self._estimator.stamp)
+        gap = float(surroundings.clearance.gaps(pose, self._estimator.stamp).min(initial=math.inf))
         to_grid = float(surroundings.check_grid(pose, _SHOWN).gaps[0])
         return min(gap, to_grid if to_grid < _SHOWN else math.inf)
 

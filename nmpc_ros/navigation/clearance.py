@@ -68,9 +68,6 @@ class Clearance:
         self._by_obstacle.run()
         return self._moving.distances - self._moving.radius
 
-    def least(self, poses: Array, start: float) -> float:
-        return float(self.gaps(poses, start).min(initial=math.inf))
-
 
 @kernel
 def disc_centre(pose: Vector, disc: Vector) -> tuple[float, float]:

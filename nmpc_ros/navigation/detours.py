@@ -152,8 +152,8 @@ class Detours(Checkpointed):
             and local_path.to_go > _BEYOND * size
             and not mobility.turning_radius
         )
-        is_new_trouble = (is_blocked or is_off_path) and not self.obstruction
-        if not is_new_trouble:
+        is_newly_blocked = (is_blocked or is_off_path) and not self.obstruction
+        if not is_newly_blocked:
             if now < self._next_search or not (is_needed or (may_shorten and not self._search)):
                 return None
             self._next_search = now + _SEARCH_PERIOD

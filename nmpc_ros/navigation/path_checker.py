@@ -49,7 +49,7 @@ class PathChecker:
                 poses[-1, 2] = final_yaw
             arcs, poses = _filled_in(arcs, poses, body.reach - body.radius, 1.5 * spacing)
         far = surroundings.margin + 2 * self.tolerated
-        gaps, unseen_from, _ = surroundings.check_static(poses, far)
+        gaps, unseen_from = surroundings.check_static(poses, far)
         # The sensors may never see behind the robot, so a detour must not reverse into unseen
         # space.
         if (

@@ -27,7 +27,6 @@ from nmpc_ros.robots.body import Body
 class PoseCheck(NamedTuple):
     gaps: Array  # for each pose
     unseen_from: int  # the first pose over unseen space, or the number of poses
-    unseen: tuple[float, float]  # a point in that space
 
 
 class _Query(Struct):
@@ -111,8 +110,7 @@ class Surroundings(Checkpointed):
         query, checker = self._query, self.checker
         query.poses, query.gaps = np.ascontiguousarray(poses), np.empty(len(poses))
         begin_check(checker, far, with_ellipses=with_ellipses)
-        first = self._check_poses.run()
-        return PoseCheck(query.gaps, first, (checker.unseen_x, checker.unseen_y))
+        return PoseCheck(query.gaps, self._check_poses.run())
 
     def check_static(self, poses: Array, far: float) -> PoseCheck:
         """Like `check_grid`, but including the stationary ellipses."""
