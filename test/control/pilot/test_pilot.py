@@ -52,7 +52,7 @@ def test_it_takes_a_file_and_waits_for_odometry():
     [
         (lambda p: p.follow([1, 2, 3]), "rows of x and y"),
         (lambda p: p.follow([[1, 2, 3], [4, 5, 6]]), "rows of x and y"),
-        (lambda p: p.follow([[0, 0], [1, 1]], [0, 1, 2]), "one yaw or one for each"),
+        (lambda p: p.follow([[0, 0], [1, 1]], [0, 1, 2]), "one yaw or one per point"),
         (lambda p: p.follow([math.nan, 0]), "not a usable number"),
         (lambda p: p.command(math.nan), "must be a number"),
     ],
