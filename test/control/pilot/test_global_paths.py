@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from yard import Laser, Vehicle, Yard, car, drive, fence, rows
 
-from nmpc_ros.navigation.progress_checker import Limits, Progress
+from nmpc_ros.navigation.progress_checker import Limits, ProgressChecker
 
 ROUND = Vehicle()
 
@@ -86,7 +86,7 @@ def test_driving_back_and_forth_between_two_paths_is_a_stall():
 
 
 def test_backing_out_of_a_dead_end_is_progress_and_doing_it_again_and_again_is_not():
-    progress, limits, idle = Progress(), Limits(1, 1.5, 1.5), []
+    progress, limits, idle = ProgressChecker(), Limits(1, 1.5, 1.5), []
     for tick in range(800):
         part, leg = tick % 200 / 20, tick // 200
         x, to_go = (10 - part, 30 - part) if leg % 2 else (part, 15 - part)
