@@ -14,6 +14,8 @@ from nmpc_ros.io.runs.run_folder import exit_status, open_run_folder, save_run, 
 from nmpc_ros.tools.sim.closed_loop import make_loop
 from nmpc_ros.tools.sim.physics.mujoco_plant import check_mujoco, check_mujoco_world
 
+_EXAMPLE_GOALS = {"quadrotor": [1, 1, 1], "cart_pendulum": [0]}
+
 
 def run(arguments: Namespace) -> int:
     if arguments.sim == "gazebo":
@@ -25,7 +27,8 @@ def run(arguments: Namespace) -> int:
     overrides |= {n: getattr(arguments, n) for n in ("solver", "qp") if getattr(arguments, n)}
     scenario = load_scenario(arguments.scenario, overrides)
     if not scenario.controller.has_goal:
-        raise InputError(f"{scenario.name} has no goal: give one, as in --set 'goal=[5, 0]'")
+        goal = _EXAMPLE_GOALS.get(scenario.controller.robot, [5, 0])
+        raise InputError(f"{scenario.name} has no goal: give one, as in --set 'goal={goal}'")
     if arguments.sim == "mujoco":
         check_mujoco_world(scenario.simulator)
         check_mujoco(scenario.simulator.robot)

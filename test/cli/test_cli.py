@@ -1,9 +1,16 @@
 import json
+import shlex
 
 import numpy as np
 import pytest
+from commands import printed
 from matplotlib.image import imread
 from support import ROOT, nmpc
+
+from nmpc_ros import InputError
+from nmpc_ros.cli.assignments import typed_assignments
+from nmpc_ros.control.scenario.load import load_scenario
+from nmpc_ros.robots.registry import ROBOTS
 
 
 def test_simulate_fills_a_run_folder_that_can_be_run_again(tmp_path):
@@ -31,6 +38,14 @@ def test_a_missed_goal_exits_with_1_and_keeps_its_record(tmp_path):
     assert result.returncode == 1
     assert "did not reach" in result.stdout
     assert (tmp_path / "report.png").exists()
+
+
+@pytest.mark.parametrize("robot", ROBOTS)
+def test_the_advised_goal_suits_the_robot(robot):
+    with pytest.raises(InputError, match="has no goal") as refusal:
+        printed("simulate", "robot", "--set", f"robot={robot}")
+    goal = typed_assignments(shlex.split(str(refusal.value).partition("--set")[2]))
+    assert load_scenario("robot", goal | {"robot": robot}).controller.has_goal
 
 
 def test_solve_reports_a_free_duration_and_its_times(tmp_path):
