@@ -27,6 +27,7 @@ setup(
     install_requires=[
         "casadi>=3.6.5,<3.9",
         "matplotlib>=3.6",
+        "mcap>=1.6",
         "numba>=0.60,<0.69",
         "numpy>=1.24",
         "osqp>=1.0",
