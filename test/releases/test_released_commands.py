@@ -1,4 +1,4 @@
-"""Release 1's `nmpc` commands and flags, as a script would call them."""
+"""The released `nmpc` commands and flags, as a script would call them."""
 
 import json
 import re
@@ -6,9 +6,11 @@ import re
 import numpy as np
 import pytest
 import yaml
-from release_1 import ROBOTS, SCENARIOS, STORED, assert_has_the_form_of
+from releases import ROBOTS, STORED_1, STORED_2, assert_has_the_form_of, frozen
 from support import nmpc
 
+SCENARIOS = """doorway pendulum_swingup quadrotor_tracking robot summit_avoidance summit_tracking
+    summit_two_obstacles"""
 CASES = """quadrotor cart_pendulum torque_pendulum cart_pole stirred_tank satellite satellite_rest
     crane summit_tracking double_integrator linear_pendulum car_tracking single_track chain
     snow_lane_change water_network"""
@@ -34,14 +36,21 @@ def test_version_help_and_the_status_for_bad_input():
 def test_list_has_every_name():
     sections = re.split(r"^(\S+).*\n", nmpc("list").stdout, flags=re.MULTILINE)[1:]
     listed = dict(zip(sections[::2], sections[1::2], strict=True))
-    for title, names in {
-        "Scenarios": SCENARIOS,
+    in_release_1 = {
+        "Scenarios": SCENARIOS.split(),
         "Robots": ROBOTS,
         "Cases": CASES.split(),
         "Solvers": SOLVERS.split(),
         "QP": ["riccati", "schur", "dual_bfgs", "admm", "condensed", "osqp"],
-    }.items():
+    }
+    for title, names in [*in_release_1.items(), *frozen("release_2", "names")["listed"].items()]:
         assert set(names) <= {line.split()[0] for line in listed[title].splitlines()}
+
+
+@pytest.mark.parametrize("command", frozen("release_2", "names")["flags"])
+def test_a_command_has_every_flag(command):
+    offered = re.findall(r"--[\w-]+", nmpc(command, "--help").stdout)
+    assert set(frozen("release_2", "names")["flags"][command]) <= set(offered)
 
 
 @pytest.mark.parametrize("sim", ["builtin", "mujoco"])
@@ -52,7 +61,7 @@ def test_simulate_with_each_flag(tmp_path, sim):
     result = nmpc("simulate", "summit_avoidance", *flags.split(), "--out", tmp_path, "--json")
     assert result.returncode == 1, result.stderr  # the goal is missed
     assert json.loads(result.stdout) == json.loads((tmp_path / "summary.json").read_text())
-    assert_has_the_form_of(tmp_path, STORED / "runs/summit_avoidance")
+    assert_has_the_form_of(tmp_path, STORED_1 / "runs/summit_avoidance")
     written = yaml.safe_load((tmp_path / "parameters.yaml").read_text())
     controller, plant = (written[n]["ros__parameters"] for n in ("nmpc_controller", "simulator"))
     assert (controller["solver"], controller["qp"]) == ("sqp", "condensed")
@@ -74,4 +83,14 @@ def test_solve_with_each_flag_on_a_problem_of_ones_own_and_a_cache_of_ones_own(t
 @pytest.mark.parametrize(("stored", "flags"), [("once", []), ("closed_loop", ["--closed-loop"])])
 def test_solve_fills_a_folder_of_the_same_form(tmp_path, stored, flags):
     assert nmpc("solve", "crane", *flags, "--out", tmp_path).returncode == 0
-    assert_has_the_form_of(tmp_path, STORED / "solves" / stored)
+    for release in (STORED_1, STORED_2):
+        assert_has_the_form_of(tmp_path, release / "solves" / stored)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    "words", ["robot fleet.yaml --namespace fleet/left", "nav2.yaml ours.yaml"]
+)
+def test_compile_with_each_flag(words):
+    result = nmpc("compile", *words.split(), "--set", "horizon=30", cwd=STORED_2 / "robots")
+    assert result.returncode == 0, result.stderr

@@ -1,4 +1,4 @@
-"""Release 1's console scripts, topics, services, launch arguments and diagnostics."""
+"""The released console scripts, topics, services, actions, launch arguments and diagnostics."""
 
 import re
 import runpy
@@ -13,12 +13,15 @@ import yaml
 pytest.importorskip("rclpy", reason="needs ROS 2 or the [ros] wheels")
 
 import support
+from geometry_msgs.msg import Twist
+from nav2_interfaces import provide
 from rcl_interfaces.srv import ListParameters
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
-from release_1 import SCENARIOS, STORED, assert_has_the_form_of, frozen
+from releases import ARM, RELEASES, STORED_1, STORED_2, assert_has_the_form_of, frozen
 from ros_support import HANG, launched, params_file
 
 from nmpc_ros import InputError
+from nmpc_ros.navigation.mode import Mode
 from nmpc_ros.ros.bringup.graph import describe
 from nmpc_ros.ros.nodes.lockstep import ClockHold
 
@@ -45,9 +48,20 @@ PROGRAMS = {
     "adapter": ("adapter", "nmpc_adapter"),
     "adapter_pendulum": ("adapter", "nmpc_adapter --ros-args -p robot:=cart_pendulum"),
     "body": ("body", "nmpc_body summit odom"),
+    # Since release 2:
+    "controller_arm": ("nmpc_controller", f"nmpc_controller {ACTIVE} -p robot:={ARM}"),
+    "simulator_arm": ("simulator", f"nmpc_simulator --ros-args -p robot:={ARM}"),
+    "obstacles_together": (
+        "obstacle_node",
+        "nmpc_controller --with-obstacle-node --ros-args -p robot:=diff_drive -p scan_topics:=front"
+        " -p cloud_topics:=points -p map_topics:=map -p costmap_topics:=costmap",
+    ),
+    "nav2_server": ("controller_server", f"controller_server --with-obstacle-node {ACTIVE}"),
+    "nav2_costmap": ("obstacle_node", "local_costmap --ros-args -p mask_topics:=mask"),
 }
-ARGUMENTS = """sim robot solver avoidance params_file namespace use_sim_time gui rviz out
-    exit_when_done"""
+THOROUGH = "simulator_arm", "nav2_server", "nav2_costmap"
+NAMES = frozen("release_2", "names")  # which include release 1's
+ARGUMENTS = NAMES["listed"]["Launch"]
 CONTROLLER_KEYS = [
     *("state", "reason", "clearance", "failures", "offset", "outliers", "missed_deadlines"),
     *("preparation_us", "feedback_us"),
@@ -64,6 +78,11 @@ def console_script(name):
     setup = (support.ROOT / "setup.py").read_text()
     module, function = re.search(rf'"{name} = ([\w.]+):(\w+)"', setup).groups()
     return [sys.executable, "-c", f"from {module} import {function}; exit({function}())"]
+
+
+def declared_by(launch_file):
+    description = runpy.run_path(str(launch_file))["generate_launch_description"]()
+    return {argument.name for argument in description.get_launch_arguments()}
 
 
 def interface_of(bench, node):
@@ -87,17 +106,24 @@ def interface_of(bench, node):
                 found.add(f"takes {name} from best effort")
     for service, (kind,) in probe.get_service_names_and_types_by_node(node, space):
         found.add(f"serves {service.removeprefix(f'{space}/')} as {kind}")
-    return found
+    return found | {f"reports {key}" for key in bench.status(node)}
 
 
-@pytest.mark.parametrize("program", PROGRAMS)
+@pytest.mark.parametrize(
+    "program", [support.thorough(name) if name in THOROUGH else name for name in PROGRAMS]
+)
 def test_a_console_script_has_its_topics_and_services(bench, tmp_path, program):
     node, line = PROGRAMS[program]
     script, *words = line.split()
-    shutil.copy(STORED / "runs/summit_avoidance/parameters.yaml", tmp_path)
+    if "nav2" in program:
+        provide("nav2_msgs", "bond")
+    shutil.copy(STORED_1 / "runs/summit_avoidance/parameters.yaml", tmp_path)
+    shutil.copy(STORED_2 / "scenarios/arm.py", tmp_path)
     command = [*console_script(script), *words, "--ros-args", "-r", f"__ns:=/{bench.namespace}"]
-    wanted, known = set(frozen("interfaces")[program]), bench.probe.get_node_names_and_namespaces
-    with launched(command, tmp_path) as process:
+    wanted = {line for r in RELEASES for line in frozen(r, "interfaces").get(program, ())}
+    known = bench.probe.get_node_names_and_namespaces
+    assert wanted
+    with launched(command, tmp_path, PYTHONPATH=":".join(sys.path)) as process:
         bench.wait(lambda: (node, f"/{bench.namespace}") in known() or process.poll() is not None)
         assert process.poll() is None, (tmp_path / "log").read_text()
         bench.call(ListParameters, f"{node}/list_parameters", ListParameters.Request())
@@ -110,22 +136,31 @@ def test_a_launch_with_each_argument_and_the_keys_of_its_diagnostics(bench, tmp_
     words = "sim:=builtin robot:=diff_drive solver:=sqp avoidance:=potential use_sim_time:=true"
     words += f" gui:=false rviz:=false out:=run exit_when_done:=true namespace:={bench.namespace}"
     words += f" {params_file(tmp_path, goal=[2, 0], ellipses=[1, 2, 0.2, 0.2, 0])}"
-    assert {word.partition(":=")[0] for word in words.split()} == set(ARGUMENTS.split())
+    words += " one_process:=true remap:=cmd_vel:=base/cmd_vel"
+    assert {word.partition(":=")[0] for word in words.split()} == set(ARGUMENTS)
+    commands = bench.listen(Twist, "base/cmd_vel")
     ClockHold(bench.probe)  # so that the run cannot pass unheard
     with launched(
         [*console_script("nmpc"), "launch", "robot", *words.split()], tmp_path
     ) as process:
         bench.wait(lambda: process.poll() is not None)
     assert process.returncode == 0, (tmp_path / "log").read_text()
+    assert commands
     assert set(CONTROLLER_KEYS) <= bench.status().keys()
     assert {"in_sight", "avoidance"} <= bench.status("obstacle_node").keys()
     assert bench.status("obstacle_node")["avoidance"] == "potential"
-    assert_has_the_form_of(tmp_path / "run", STORED / "runs/robot_diff_drive")
+    assert_has_the_form_of(tmp_path / "run", STORED_1 / "runs/robot_diff_drive")
     written = yaml.safe_load((tmp_path / "run/parameters.yaml").read_text())
     assert written["nmpc_controller"]["ros__parameters"]["solver"] == "sqp"
 
 
-@pytest.mark.parametrize("argument", ["sim:=none", "sim:=mujoco", "sim:=gazebo", "rviz:=true"])
+def test_the_diagnostics_keep_their_states():
+    assert set(NAMES["states"]) <= {mode.value for mode in Mode}
+
+
+@pytest.mark.parametrize(
+    "argument", ["sim:=none", "sim:=mujoco", "sim:=gazebo", "rviz:=true", "one_process:=false"]
+)
 def test_the_other_values_are_taken_or_name_what_to_install(tmp_path, argument):
     name, value = argument.split(":=")
     try:
@@ -135,11 +170,21 @@ def test_the_other_values_are_taken_or_name_what_to_install(tmp_path, argument):
     assert outcome == "nmpc_controller" or "install" in outcome
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", NAMES["listed"]["Scenarios"])
 def test_each_launch_file_starts_its_scenario(scenario, tmp_path):
     file = support.ROOT / f"launch/{scenario}.launch.py"
     assert f'launch_description("{scenario}")' in file.read_text()
     assert describe(file.name, {"out": str(tmp_path)})[0].executable == "nmpc_controller"
     if find_spec("launch_ros"):
-        description = runpy.run_path(str(file))["generate_launch_description"]()
-        assert set(ARGUMENTS.split()) <= {a.name for a in description.get_launch_arguments()}
+        assert set(ARGUMENTS) <= declared_by(file)
+
+
+def test_the_launch_file_for_nav2_has_its_arguments():
+    file = support.ROOT / "launch/nav2.launch.py"
+    if find_spec("launch_ros"):
+        declared = declared_by(file)
+    else:  # it cannot be imported, so read the table in the module that it calls
+        (module,) = re.findall(r"from (nmpc_ros\S+) import", file.read_text())
+        source = (support.ROOT / f"{module.replace('.', '/')}.py").read_text()
+        declared = set(re.findall(r'^    "(\w+)": ', source, re.MULTILINE))
+    assert set(NAMES["nav2_arguments"]) <= declared

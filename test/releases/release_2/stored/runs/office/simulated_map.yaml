@@ -1,0 +1,7 @@
+image: simulated_map.png
+resolution: 0.05
+origin: [-2.5, -2.5, 0.0]
+negate: 0
+occupied_thresh: 0.65
+free_thresh: 0.196
+mode: trinary
