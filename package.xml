@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>nmpc_ros</name>
-  <version>0.1.0</version>
+  <version>0.3.0</version>
   <description>Real-time nonlinear model predictive control for ROS 2, in compiled Python.</description>
   <maintainer email="maintainers@nmpc-ros.invalid">nmpc_ros maintainers</maintainer>
   <license>Apache-2.0</license>

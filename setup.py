@@ -1,5 +1,6 @@
 import sys
 from glob import glob
+from runpy import run_path
 
 from setuptools import find_packages, setup
 
@@ -9,7 +10,7 @@ IS_WHEEL = "bdist_wheel" in sys.argv or "editable_wheel" in sys.argv
 
 setup(
     name="nmpc_ros",
-    version="0.1.0",
+    version=run_path("nmpc_ros/__init__.py")["__version__"],
     description="Real-time nonlinear model predictive control for ROS 2, in compiled Python",
     license="Apache-2.0",
     python_requires=">=3.10",

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from nmpc_ros.core.solvers.registry import make_solver as make_solver
     from nmpc_ros.robots.wheeled_base import WheeledBase as WheeledBase
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"  # package.xml needs a copy
 
 # Imported on first use, so that a program can take over Ctrl-C before numba and CasADi load.
 _HOMES = {
