@@ -24,7 +24,7 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- CasADi, OSQP, numba and mcap come from pip, into a virtual environment: see docs/install.md.
+  <!-- The rest of requirements/core.in comes from pip, into a virtual environment: see docs/install.md.
        OSQP has no rosdep key, numba's gives no least version, and casadi-pip is system-wide. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -1,10 +1,13 @@
 import sys
 from glob import glob
+from pathlib import Path
 from runpy import run_path
 
 from setuptools import find_packages, setup
 
 MESSAGES = ("nav", "geometry", "sensor", "visualization", "diagnostic", "trajectory")
+# With --symlink-install, colcon runs a link to this file from another folder.
+REQUIREMENTS = (Path(__file__).resolve().parent / "requirements/core.in").read_text().splitlines()
 # pip builds a wheel, whose entry points go to bin. colcon's do not, so it gets a wrapper there.
 IS_WHEEL = "bdist_wheel" in sys.argv or "editable_wheel" in sys.argv
 
@@ -25,19 +28,7 @@ setup(
         ("share/nmpc_ros/resource", glob("resource/*.*")),
         *([] if IS_WHEEL else [("bin", ["resource/nmpc"])]),
     ],
-    install_requires=[
-        "casadi>=3.6.5,<3.9",
-        "matplotlib>=3.6",
-        "mcap>=1.6",
-        "numba>=0.60,<0.69",
-        "numpy>=1.24",
-        "osqp>=1.0",
-        "pillow>=8.0",
-        "pyyaml>=5.4",
-        "scipy>=1.11",
-        "transforms3d>=0.4.2",
-        "coverage>=7.6.1",  # numba fails to import beside an older one, such as Ubuntu's
-    ],
+    install_requires=[line for line in REQUIREMENTS if line and not line.startswith("#")],
     extras_require={
         # ROS 2 Kilted as wheels, for x86-64 Linux without ROS. Never install them over a real ROS.
         "ros": [
@@ -46,7 +37,7 @@ setup(
             *[f"ros-{name}-msgs" for name in MESSAGES],
         ],
         "ipopt": ["cyipopt-wheels==1.7.0.dev0"],  # for the solver cmsc
-        "bags": ["rosbags>=0.11.9"],  # for identify and replay
+        "bags": ["rosbags>=0.11.9"],  # always installed; the name stays for those who use it
         "trial": ["dask[distributed]"],
         "tune": ["dask[distributed]", "optuna"],
         "mujoco": ["mujoco>=3.3"],

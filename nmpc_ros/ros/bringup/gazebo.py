@@ -57,7 +57,7 @@ def check_gazebo(scenario: Scenario) -> None:
         raise InputError(
             f"sim:=gazebo cannot find {' or '.join(missing)}. It needs Gazebo Harmonic and its "
             "bridge: sudo apt install ros-jazzy-ros-gz (on Humble, ros-humble-ros-gzharmonic), "
-            "then source ROS. sim:=mujoco needs only `pip install mujoco`."
+            "then source ROS. Or use sim:=mujoco, which needs only a pip package."
         )
 
 
