@@ -3,7 +3,9 @@
 import json
 from xml.etree import ElementTree
 
+from commands import figures
 from flights import recording, saved
+from releases import summary_in
 from support import ROOT, closed_loop, nmpc
 
 from nmpc_ros import __version__
@@ -14,6 +16,11 @@ def test_the_manifest_and_the_command_agree_with_the_package():
     assert __version__ != "0.1.0"  # releases 1 and 2
     assert ElementTree.parse(ROOT / "package.xml").findtext("version") == __version__
     assert nmpc("--version").stdout == f"nmpc_ros {__version__}\n"
+
+
+def test_a_run_folder_names_it(tmp_path):
+    figures("simulate", "doorway", "--set", "duration=1", "--out", tmp_path)
+    assert summary_in(tmp_path)["nmpc_ros"] == __version__
 
 
 def test_a_flight_recording_names_it(tmp_path):

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from nmpc_ros import __version__
 from nmpc_ros.control.health import headline_of
 from nmpc_ros.control.scenario.load import Scenario
 from nmpc_ros.control.settings import ControllerSettings
@@ -84,6 +85,7 @@ def save_run(folder: Path, scenario: Scenario, recording: AnyRecording) -> dict[
     from nmpc_ros.io.runs.report import draw_run  # matplotlib is slow to import
 
     columns, summary = trajectory(recording, scenario.controller), recording.summary()
+    summary["nmpc_ros"] = __version__
     write_run(folder, columns, summary, recording.number_style)
     title = f"{scenario.name}: {verdict(summary, recording.unit)}"
     draw_run(folder / "report.png", title, scenario.controller, recording, columns)
