@@ -6,6 +6,7 @@ Launch holds every file's arguments in one dictionary. Without a scope we would 
 
 from __future__ import annotations
 
+import difflib
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -33,6 +34,10 @@ def scoped_description(
         for name in sorted(arguments.keys() - passed - {_CLOCK}):
             if values.pop(name, "") not in ("", arguments[name][0]):
                 notes.append(LogInfo(msg=f"nmpc_ros ignores {name}, which was not passed to it"))
+        # Launch accepts any name, so a typo would leave a robot with the default limits.
+        for name in sorted(passed - arguments.keys()):
+            for meant in difflib.get_close_matches(name, arguments, n=1, cutoff=0.85):
+                notes.append(LogInfo(msg=f"nmpc_ros ignores {name}. Did you mean {meant}?"))
         for setting in reversed(values.get("global_params", [])):  # from SetParameter actions
             if isinstance(setting, tuple) and setting[0] == _CLOCK:
                 values.setdefault(_CLOCK, str(setting[1]))

@@ -76,3 +76,11 @@ def test_a_launch_prefix_still_reaches_the_nodes_that_it_is_for(bench, tmp_path)
         assert process.wait(HANG) == 0
     found = re.findall(r"prefixed \S+/(\w+)", (tmp_path / "log").read_text())
     assert found == ["nmpc_controller"]
+
+
+def test_a_misspelt_argument_is_pointed_out(bench, tmp_path):
+    with parent(bench, tmp_path, 'ours(param_file="mine.yaml", colour="red")') as process:
+        bench.wait(lambda: "process started" in (tmp_path / "log").read_text() or process.poll())
+    log = (tmp_path / "log").read_text()
+    assert "ignores param_file. Did you mean params_file?" in log
+    assert "colour" not in log
