@@ -17,7 +17,7 @@ def test_json_has_the_parameters_of_both_nodes_and_ours_win(tmp_path):
     found = figures("nav2", nav2_file(tmp_path), ours)
     parameters = found["parameters"]
     assert (parameters["limits.speed"], parameters["goal_tolerance"]) == (0.7, 0.4)
-    assert parameters["scan_topics"] == ["/front/scan"]
+    assert parameters["scan_topics"] == "/front/scan"
     assert "Not taken, since they are overridden: goal_tolerance" in found["notes"]
 
 

@@ -33,9 +33,8 @@ def draw_path(
     _draw_moving_obstacles(axes, recording)
     if len(recording.global_path) and recording.samples:
         start = [[columns["x"][0], columns["y"][0]]] if len(recording.global_path) == 1 else []
-        axes.plot(
-            *np.vstack([*start, recording.global_path]).T, ":", color=GREY, label="global path"
-        )
+        label = "line to the goal" if start else "global path"
+        axes.plot(*np.vstack([*start, recording.global_path]).T, ":", color=GREY, label=label)
         axes.plot(*recording.global_path[-1], "*", color=ORANGE, markersize=14, label="goal")
     _draw_robot(axes, recording, columns)
     if recording.samples:

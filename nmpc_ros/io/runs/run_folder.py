@@ -102,7 +102,7 @@ def verdict(summary: dict[str, Any], unit: str = " m") -> str:
         "" if distance is None else f"{distance:.2f}{unit} from it",
         "" if clearance is None else f"least clearance {clearance:.2f} m",
         "COLLIDED" if (clearance or 0) < 0 else "",
-        f"{summary['failures']} failed solves",
+        f"{summary['failures']} cycles without a plan",
     ]
     return ", ".join(filter(None, parts))
 

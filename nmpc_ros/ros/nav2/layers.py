@@ -22,7 +22,7 @@ def import_costmap(file: Nav2File, imported: ImportedValues) -> None:
         imported.set("footprint", footprint, f"{name}.footprint")
     else:
         imported.set("radius", costmap.number("robot_radius", 0.1), f"{name}.robot_radius")
-        imported.set("footprint", (0.0, 0.0), f"{name}.robot_radius")
+        imported.set("footprint", (0.0, 0.0), f"the centre of {name}.robot_radius")
     imported.set("margin", _MARGIN, NAV2_DEFAULT)
     if (padding := costmap.number("footprint_padding")) > _MARGIN:
         imported.set("margin", padding, f"{name}.footprint_padding")
