@@ -19,9 +19,7 @@ class Process:
     arguments: list[str] = field(default_factory=list)
     environment: dict[str, str] = field(default_factory=dict)
     ends_launch: bool = True  # when it exits, the others are stopped
-    remappings: list[tuple[str, str]] = field(
-        default_factory=list
-    )  # pairs of old and new topic names
+    remappings: list[tuple[str, str]] = field(default_factory=list)  # (from, to)
     second_node: Process | None = None  # another node that runs in the same process
 
     @property

@@ -113,11 +113,10 @@ class Frames:
             return
         by_tf = Transform.of_message(found.transform.translation, found.transform.rotation, "tf")
         difference = by_odometry.inverse().compose(by_tf)
-        if (distance := math.hypot(*difference.origin[:2])) > _MAX_DISAGREEMENT or abs(
-            difference.yaw
-        ) > _MAX_DISAGREEMENT:
+        distance, angle = math.hypot(*difference.origin[:2]), abs(difference.yaw)
+        if distance > _MAX_DISAGREEMENT or angle > _MAX_DISAGREEMENT:
             raise InputError(
-                f"odom and tf put '{self.body}' {distance:.2f} m and {abs(difference.yaw):.2f} rad "
+                f"odom and tf put '{self.body}' {distance:.2f} m and {angle:.2f} rad "
                 "apart: name the topic of the odometry that is on tf"
             )
 

@@ -122,9 +122,8 @@ def ellipse_of(
     if body.tilt > 1e-9:
         if not abs(scale.z) <= 1e7:
             raise InputError(f"{what} has a height that is not a usable number")
-        axes = (
-            (body.rotation[0] + 1j * body.rotation[1]) * (scale.x, scale.y, scale.z) / 2
-        ).tolist()
+        on_floor = body.rotation[0] + 1j * body.rotation[1]
+        axes = (on_floor * (scale.x, scale.y, scale.z) / 2).tolist()
         a, b, yaw = floor_projection([[axes[index] for index in part] for part in parts])
         ellipse = ellipse._replace(a=a, b=b, yaw=yaw)
     return ellipse

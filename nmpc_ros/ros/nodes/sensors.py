@@ -212,10 +212,6 @@ class TrueStates:
         return JointState(header=stamped, name=self._names, position=reading.values.tolist())
 
 
-def _subscribed_sensors(system: UserSystem, frame: str) -> list[Sensor]:
-    return _sensors(system, system.wiring.topics, frame)
-
-
 def _simulated_sensors(system: UserSystem, frame: str) -> list[Sensor]:
     """Each state is published once: on `state` if allowed, or else `odom` or `joint_states`."""
     topics = system.wiring.topics
@@ -245,11 +241,8 @@ class Sensors(NamedTuple):
 
 def sensors_of(system: ControlledSystem, frame: str) -> Sensors:
     if isinstance(system, UserSystem):
-        subscribed, simulated = (
-            _subscribed_sensors(system, frame),
-            _simulated_sensors(system, frame),
-        )
-        return Sensors(subscribed, simulated, TrueStates(system))
+        subscribed = _sensors(system, system.wiring.topics, frame)
+        return Sensors(subscribed, _simulated_sensors(system, frame), TrueStates(system))
     assert isinstance(system, Robot)
     sensor = sensor_of(system, frame)
     return Sensors([sensor], [sensor], sensor)

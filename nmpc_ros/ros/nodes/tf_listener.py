@@ -35,22 +35,11 @@ class TfListener:
 
     def _on_tf(self, data: bytes) -> None:
         reader, stamped = Reader(data), self._transform
-        stamp, position, rotation = (
-            stamped.header.stamp,
-            stamped.transform.translation,
-            stamped.transform.rotation,
-        )
+        stamp = stamped.header.stamp
+        p, q = stamped.transform.translation, stamped.transform.rotation
         with suppress(InputError):  # whoever needs the frame reports that it is missing
             for _ in range(reader.count()):
                 stamp.sec, stamp.nanosec = reader.numbers("i")[0], reader.count()
                 stamped.header.frame_id, stamped.child_frame_id = reader.text(), reader.text()
-                (
-                    position.x,
-                    position.y,
-                    position.z,
-                    rotation.x,
-                    rotation.y,
-                    rotation.z,
-                    rotation.w,
-                ) = reader.numbers("d", 7)
+                p.x, p.y, p.z, q.x, q.y, q.z, q.w = reader.numbers("d", 7)
                 self.buffer.set_transform(stamped, _AUTHORITY)
