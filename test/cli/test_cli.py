@@ -77,6 +77,7 @@ def test_solve_takes_the_shape_of_the_problem():
     assert nmpc("solve", "quadrotor", "--set", "max_iterations=1").returncode == 1
 
 
+@pytest.mark.thorough
 def test_solve_takes_a_method_its_options_and_an_integrator_and_draws_the_result(tmp_path):
     words = "solve crane --solver rti --qp schur --integrator gauss --points 2 --lifted --json"
     answer = json.loads(nmpc(*words.split(), "--set", "tolerance=1e-8", "--out", tmp_path).stdout)
@@ -88,6 +89,7 @@ def test_solve_takes_a_method_its_options_and_an_integrator_and_draws_the_result
     assert imread(tmp_path / "report.png").std() > 0.05
 
 
+@pytest.mark.thorough
 def test_solve_closes_a_cases_loop(tmp_path):
     result = nmpc("solve", "crane", "--closed-loop", "--json", "--out", tmp_path)
     answer = json.loads(result.stdout)

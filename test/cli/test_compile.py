@@ -11,6 +11,7 @@ def machine_code(cache):
     return {path: path.stat().st_mtime_ns for path in paths}
 
 
+@pytest.mark.thorough
 def test_after_it_a_drive_by_laser_compiles_nothing(tmp_path):
     cache = tmp_path / "cache"
     variables = {"NMPC_CACHE_DIR": str(cache)}
@@ -27,6 +28,7 @@ def test_after_it_a_drive_by_laser_compiles_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("words", "robot"), [([], "diff_drive"), (["--set", "robot=omni"], "omni")]
 )
+@pytest.mark.thorough
 def test_a_nav2_file_names_the_robot_unless_ours_do(tmp_path, words, robot):
     result = nmpc("compile", nav2_file(tmp_path), *words)
     assert result.stdout.startswith(f"{robot} is compiled"), result.stderr

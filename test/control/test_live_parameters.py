@@ -143,6 +143,7 @@ def outcome(robot, part, name, is_changed):
 
 
 @pytest.mark.parametrize(("robot", "part", "name"), list(cases()))
+@pytest.mark.thorough
 def test_it_changes_the_run(robot, part, name):
     is_plain = not SPECIAL.get(name, (0, {}))[1] and name != "limits.reverse"
     before, *told = unchanged(robot) if is_plain else outcome(robot, part, name, False)

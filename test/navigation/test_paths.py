@@ -42,6 +42,7 @@ def assert_follows(loop, curve, within=0.1):
 
 
 @pytest.mark.parametrize("robot", ["diff_drive", "ackermann", "omni", "summit"])
+@pytest.mark.thorough
 def test_three_closed_laps_take_yaw_through_pi_each_time(robot):
     curve = 1.6 * circle(3) if robot == "summit" else circle(3)
     run = assert_follows(base(robot, global_path_of(curve)), curve, 0.12)

@@ -146,6 +146,7 @@ def test_a_solution_and_a_solver_in_a_control_loop():
         ],
     ],
 )
+@pytest.mark.thorough
 def test_each_solver_with_its_options(method, integrator, options, details):
     if method == "cmsc":
         pytest.importorskip("cyipopt")
@@ -155,6 +156,7 @@ def test_each_solver_with_its_options(method, integrator, options, details):
     assert set(details) <= solution.details.keys()
 
 
+@pytest.mark.thorough
 def test_each_integrator():
     assert Integrator() == Integrator("rk4", 3, 1, False)
     for method in ("euler", "implicit_euler", "rk4", "radau", "gauss"):

@@ -54,6 +54,7 @@ def test_a_command_has_every_flag(command):
 
 
 @pytest.mark.parametrize("sim", ["builtin", "mujoco"])
+@pytest.mark.thorough
 def test_simulate_with_each_flag(tmp_path, sim):
     if sim == "mujoco":
         pytest.importorskip("mujoco", reason="needs the [mujoco] extra")
@@ -68,6 +69,7 @@ def test_simulate_with_each_flag(tmp_path, sim):
     assert (controller["delay"], plant["delay"]) == (0, 0.01)
 
 
+@pytest.mark.thorough
 def test_solve_with_each_flag_on_a_problem_of_ones_own_and_a_cache_of_ones_own(tmp_path):
     (tmp_path / "mine.py").write_text(OWN_PROBLEM)
     flags = """--solver rti --qp schur --integrator gauss --points 2 --substeps 2 --lifted
@@ -81,6 +83,7 @@ def test_solve_with_each_flag_on_a_problem_of_ones_own_and_a_cache_of_ones_own(t
 
 
 @pytest.mark.parametrize(("stored", "flags"), [("once", []), ("closed_loop", ["--closed-loop"])])
+@pytest.mark.thorough
 def test_solve_fills_a_folder_of_the_same_form(tmp_path, stored, flags):
     assert nmpc("solve", "crane", *flags, "--out", tmp_path).returncode == 0
     for release in (STORED_1, STORED_2):

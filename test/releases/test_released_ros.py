@@ -112,6 +112,7 @@ def interface_of(bench, node):
 @pytest.mark.parametrize(
     "program", [support.thorough(name) if name in THOROUGH else name for name in PROGRAMS]
 )
+@pytest.mark.thorough
 def test_a_console_script_has_its_topics_and_services(bench, tmp_path, program):
     node, line = PROGRAMS[program]
     script, *words = line.split()
@@ -132,6 +133,7 @@ def test_a_console_script_has_its_topics_and_services(bench, tmp_path, program):
         assert wanted - interface_of(bench, node) == set()
 
 
+@pytest.mark.thorough
 def test_a_launch_with_each_argument_and_the_keys_of_its_diagnostics(bench, tmp_path):
     words = "sim:=builtin robot:=diff_drive solver:=sqp avoidance:=potential use_sim_time:=true"
     words += f" gui:=false rviz:=false out:=run exit_when_done:=true namespace:={bench.namespace}"

@@ -71,6 +71,7 @@ def test_every_value_comes_back(file):
 @pytest.mark.parametrize(
     "stored", [run if run.name in ALWAYS_RUN else thorough(run) for run in RUNS], ids=name_of
 )
+@pytest.mark.thorough
 def test_a_run_repeats_and_fills_a_folder_of_the_same_form(stored, tmp_path):
     assert_arrives(stored / "parameters.yaml", tmp_path)
     assert_has_the_form_of(tmp_path, stored)

@@ -119,6 +119,7 @@ def test_identify_with_each_flag_fills_a_folder_of_the_same_form(tmp_path):
         ),
     ],
 )
+@pytest.mark.thorough
 def test_trial_and_tune_with_each_flag_fill_a_folder_of_the_same_form(tmp_path, command, flags):
     words = command, *TRIAL.split(), *flags.split(), "--out", tmp_path, "--json"
     result = nmpc(*words, cwd=STORED_2 / "robots")

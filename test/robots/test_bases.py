@@ -84,6 +84,7 @@ def test_a_goal_where_it_stands_needs_no_move(robot):
 
 @every_base
 @pytest.mark.parametrize("laser", [False, True])
+@pytest.mark.thorough
 def test_cluttered_worlds(robot, laser):
     sensing = {"laser.beams": 360, "noise.range": 0.01} if laser else {}
     for seed in range(1 if laser else 3):
@@ -173,6 +174,7 @@ def test_with_too_few_slots_the_supervisor_still_sees_every_obstacle():
 @pytest.mark.parametrize("robot", [*BASES, "summit"])
 @pytest.mark.parametrize("delay", [0.1, 0.25, 0.4])
 @pytest.mark.parametrize("stated", [0.7, 1.0, 1.3])
+@pytest.mark.thorough
 def test_delay_does_not_make_it_weave(robot, delay, stated):
     delays = {"simulator__delay": delay, "nmpc_controller__delay": stated * delay}
     run, summary = finish(base(robot, start=[0, 0.5, 0], waypoints=[0, 0], goal=[12, 0], **delays))

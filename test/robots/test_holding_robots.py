@@ -52,6 +52,7 @@ def test_the_offset_estimate_removes_a_steady_error(robot, fault, limit):
 
 @pytest.mark.parametrize("avoidance", ["ellipse", "potential"])
 @pytest.mark.parametrize("goal", [[2.4, 0, 1], [9, 0, 2, 2.5]], ids=["near", "far"])
+@pytest.mark.thorough
 def test_the_quadrotor_flies_round_a_column_in_line(goal, avoidance):
     column = [goal[0] / 2, 0, 0.3, 0.3, 0]
     run, summary = finish(flight(goal=goal, ellipses=column, avoidance=avoidance, duration=16))
@@ -158,6 +159,7 @@ def test_absurd_first_velocities_as_from_gazebo_do_no_harm(spike, monkeypatch):
     assert Mode.STOPPED not in {health.mode for _, health in loop.recording.health}
 
 
+@pytest.mark.thorough
 def test_the_quadrotor_flies_round_a_column_that_only_its_laser_shows():
     column = {"things": [3, 0, 0.4, 0.4, 0, 0, 0], "laser__beams": 360}
     _, summary = finish(flight(goal=[6, 0, 1], duration=14, **column))

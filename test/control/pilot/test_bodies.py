@@ -16,6 +16,7 @@ def corridor(width, start=-7, end=2.5):
 
 
 @pytest.mark.parametrize("vehicle", [car(), ROUND, Vehicle("omni")], ids=lambda m: m.robot)
+@pytest.mark.thorough
 def test_a_slow_robot_is_not_stalled(vehicle):
     trip = drive(vehicle.pilot(limits__speed=0.03), vehicle, 30, 0.7 + 0.03j)
     assert (trip.has_arrived, "stalled" in trip.states) == (True, False)
@@ -50,6 +51,7 @@ def test_motors_with_a_deadband_get_no_command_that_they_would_ignore(robot, lea
     ids=["discs", "polygon"],
 )
 @pytest.mark.parametrize("goal", [(-2.5 + 0j, 0.0), -2.5])
+@pytest.mark.thorough
 def test_a_long_body_backs_out_where_it_cannot_turn(vehicle, goal):
     trip = drive(vehicle.pilot(), vehicle, 15, goal, corridor(1.0, end=9), [Laser()])
     assert trip.has_arrived
@@ -62,6 +64,7 @@ def test_a_polygon_takes_a_door_that_the_disc_round_it_could_not():
     assert (trip.has_arrived, trip.gaps.min() > 0.06) == (True, True)
 
 
+@pytest.mark.thorough
 def test_nav2s_spelling_of_a_footprint_is_the_same_polygon():
     vehicle, yard = Vehicle(corners=box(0.6, 0.4)), Yard(posts=[(1.5, 0.2)])
     text = "[ [0.3, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.3, -0.2] ]"

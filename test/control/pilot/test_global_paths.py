@@ -29,6 +29,7 @@ def test_a_path_is_driven_in_reverse_only_if_its_poses_follow_it_backwards(yaws,
 
 @pytest.mark.parametrize(("shift", "turn"), [(0.03, 0), (0.35j, 0), (0.1, 0.04)])
 @pytest.mark.parametrize("when", [4, 13])
+@pytest.mark.thorough
 def test_a_map_correction_neither_adds_a_lap_nor_skips_one(shift, turn, when):
     laps, pilot = 1.5j - 1.5j * np.exp(1j * np.linspace(0, 2 * math.tau, 160)), ROUND.pilot()
     corrected = rows(laps * np.exp(1j * turn) + shift)

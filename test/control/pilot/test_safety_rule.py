@@ -58,7 +58,7 @@ def any_case(seed):
     return vehicle, limits, {"goal": goal, "yard": yard, "lasers": lasers, "seed": seed}
 
 
-@pytest.mark.parametrize("seed", [*range(12), *map(thorough, range(12, 60))])
+@pytest.mark.parametrize("seed", [*range(4), *map(thorough, range(4, 60))])
 def test_no_contact_with_anything_that_stands_still(seed):
     vehicle, limits, case = any_case(seed)
     trip = drive(vehicle.pilot(**limits), vehicle, 20, **case)
@@ -83,6 +83,7 @@ def test_the_rule_alone_stops_a_plan_that_ignores_obstacles(monkeypatch):
 
 
 @pytest.mark.parametrize("degrees", [20, 30, thorough(15)])
+@pytest.mark.thorough
 def test_noise_does_not_let_a_car_that_is_too_near_creep_into_a_wall(degrees):
     """It faces the wall 3 cm from it, and can neither turn away nor reverse."""
     yaw = math.radians(degrees)

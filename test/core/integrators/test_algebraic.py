@@ -178,6 +178,7 @@ def double_pendulum(eliminated):
     return problem
 
 
+@pytest.mark.thorough
 def test_the_double_pendulum_equals_its_eliminated_form():
     ours, expected = (make_solver(double_pendulum(form), "sqp").solve() for form in (False, True))
     assert ours.status == expected.status == Status.CONVERGED

@@ -198,6 +198,7 @@ def on_a_track(integrator="rk4"):
 @pytest.mark.parametrize(
     ("method", "integrator"), [("sqp", "rk4"), ("sqp", "radau"), ("parallel_shooting", "rk4")]
 )
+@pytest.mark.thorough
 def test_a_solve_with_splines_matches_ipopt(method, integrator):
     problem = on_a_track(integrator)
     cost, states, _ = solve_with_ipopt(problem)

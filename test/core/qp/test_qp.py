@@ -73,6 +73,7 @@ def test_a_warm_start_saves_iterations(name):
 
 @every_method
 @pytest.mark.parametrize("case", ["quadrotor", "satellite_rest", "crane", "water_network"])
+@pytest.mark.thorough
 def test_every_method_serves_sqp(name, case):
     solution = make_solver(CASES[case](), "sqp", qp=name).solve()
     assert solution.status is Status.CONVERGED

@@ -26,6 +26,7 @@ def swing(integrator, cost=1.0, angle=1.0, rate=1.0, torque=1.0, origin=0.0):
 
 @pytest.mark.parametrize("cost", [1e-9, 1e-4, 1e6])
 @pytest.mark.parametrize("method", NONLINEAR)
+@pytest.mark.thorough
 def test_the_scale_of_the_cost_does_not_change_the_answer(method, cost):
     best, states, _ = solve_with_ipopt(swing(integrator_for(method))[0])
     solution = make_solver(swing(integrator_for(method), cost)[0], method).solve()
@@ -40,6 +41,7 @@ def odd_units(seed):
 
 
 @pytest.mark.parametrize("units", [*map(odd_units, range(8)), {"origin": 5e6}], ids=range(9))
+@pytest.mark.thorough
 def test_units_and_origins_do_not_change_the_answer(units):
     best, states, _ = solve_with_ipopt(swing("rk4")[0])
     for method in ("sqp", "rti"):
@@ -52,6 +54,7 @@ def test_units_and_origins_do_not_change_the_answer(units):
 
 
 @pytest.mark.parametrize("method", NONLINEAR)
+@pytest.mark.thorough
 def test_no_solver_is_wrong_in_odd_units(method):
     """Only `sqp` and `rti` scale their steps, so the others may fail. They may not pretend."""
     best, states, _ = solve_with_ipopt(swing(integrator_for(method))[0])

@@ -17,6 +17,7 @@ LOOPS = "pendulum_on_cart", "furuta", "exothermic_tank", "van_de_vusse", "batch_
 @pytest.mark.parametrize(
     "name", [thorough(name) if name in SLOW else name for name in PROBLEMS if name != UNSOLVED]
 )
+@pytest.mark.thorough
 def test_sqp_finds_a_true_local_optimum(name):
     case = PROBLEMS[name]()
     solver = make_solver(case.problem)

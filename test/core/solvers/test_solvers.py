@@ -82,6 +82,7 @@ def test_every_solver_that_takes_a_case_reaches_its_optimum(known):
         ("water_network", 24, None),
     ],
 )
+@pytest.mark.thorough
 def test_other_starts_and_horizons_match_ipopt(case, horizon, state):
     problem = CASES[case](horizon=horizon, **({"masses": 2} if case == "chain" else {}))
     assert_all_reach(solve_with_ipopt(problem, state)[0], problem, case, state=state)
@@ -100,6 +101,7 @@ def test_every_kind_of_term_matches_ipopt(method):
 
 
 @pytest.mark.parametrize("method", NONLINEAR)
+@pytest.mark.thorough
 def test_the_quadrotor_flies_its_closed_loop(method):
     loop = LOOPS["quadrotor"]
     problem = CASES["quadrotor"](integrator=integrator_for(method))
@@ -112,6 +114,7 @@ def test_the_quadrotor_flies_its_closed_loop(method):
 
 
 @pytest.mark.parametrize("method", ["tr1_collocation", "parallel_shooting", "parallel_newton"])
+@pytest.mark.thorough
 def test_other_solvers_pass_the_obstacle(method):
     summary = closed_loop("summit_two_obstacles", solver=method).run().summary()
     assert (summary["reached"], summary["failures"]) == (True, 0)

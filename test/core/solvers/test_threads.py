@@ -27,6 +27,7 @@ SHARED = {
 
 
 @pytest.mark.parametrize("method", SOLVERS)
+@pytest.mark.thorough
 def test_a_solver_shares_its_work_with_the_same_result(method, monkeypatch):
     if method == "cmsc" and not find_spec("cyipopt"):
         pytest.skip("needs cyipopt")

@@ -89,6 +89,7 @@ def test_a_small_denominator_skips_the_update_and_the_gradient_makes_up_for_it()
 @pytest.mark.parametrize(
     ("method", "case"), [("tr1", "chain"), ("tr1_collocation", "snow_lane_change")]
 )
+@pytest.mark.thorough
 def test_a_closed_loop_needs_no_jacobian_after_start_up_and_follows_the_exact_one(method, case):
     def run(name):
         solver = make_solver(CASES[case](**({"masses": 2} if case == "chain" else {})), name)

@@ -46,6 +46,7 @@ def test_the_thesis_scenarios(launch, tmp_path, scenario, avoidance, pace):
 
 
 @pytest.mark.parametrize("one_process", [True, thorough(False)])
+@pytest.mark.thorough
 def test_the_office_is_crossed_by_laser_past_its_walkers(launch, tmp_path, one_process):
     command = launch("office", params_file(tmp_path, pace=100), f"one_process:={one_process}")
     with launched(command, tmp_path, ROS_PYTHON_CHECK_FIELDS=1) as process:
@@ -57,6 +58,7 @@ def test_the_office_is_crossed_by_laser_past_its_walkers(launch, tmp_path, one_p
 @pytest.mark.parametrize(
     "solver", ["cmsc", *map(thorough, ["parallel_shooting", "tr1_collocation"])]
 )
+@pytest.mark.thorough
 def test_other_solvers_drive_through_the_node(launch, tmp_path, solver):
     if solver == "cmsc":
         pytest.importorskip("cyipopt")
@@ -68,6 +70,7 @@ def test_other_solvers_drive_through_the_node(launch, tmp_path, solver):
 
 
 @pytest.mark.parametrize("use_sim_time", [True, False])
+@pytest.mark.thorough
 def test_ctrl_c_while_driving_leaves_a_stop_a_record_and_no_process(
     launch, bench, tmp_path, use_sim_time
 ):
@@ -89,6 +92,7 @@ def test_ctrl_c_while_driving_leaves_a_stop_a_record_and_no_process(
     assert json.loads((tmp_path / "run/summary.json").read_text())["reached"] is False
 
 
+@pytest.mark.thorough
 def test_ctrl_c_while_compiling_is_as_clean(launch, bench, tmp_path):
     with launched(
         launch("summit_avoidance"), tmp_path, NMPC_CACHE_DIR=tmp_path / "cache"
@@ -100,6 +104,7 @@ def test_ctrl_c_while_compiling_is_as_clean(launch, bench, tmp_path):
     assert "configured" not in (tmp_path / "log").read_text()
 
 
+@pytest.mark.thorough
 def test_a_deactivated_controller_is_reported_and_the_missed_goal_fails_the_launch(
     launch, bench, tmp_path
 ):
@@ -116,6 +121,7 @@ def test_a_deactivated_controller_is_reported_and_the_missed_goal_fails_the_laun
     assert "did not reach" in (tmp_path / "log").read_text()
 
 
+@pytest.mark.thorough
 def test_a_remapped_run_drives_as_before_on_other_topics(launch, bench, tmp_path):
     """With Humble's checks of every field of every message."""
     twists, rules = bench.listen(Twist, "base/cmd_vel"), "cmd_vel:=base/cmd_vel odom:=wheels"

@@ -51,6 +51,7 @@ def run_in(sim, command, folder):
         ("pendulum_swingup", assert_balances),
     ],
 )
+@pytest.mark.thorough
 def test_the_robot_does_its_task(launch, tmp_path, sim, scenario, check):
     check(*run_in(sim, launch(scenario), tmp_path))
 
@@ -71,6 +72,7 @@ def test_gazebos_lidar_shows_what_the_controller_was_not_told(launch, tmp_path):
     assert_passes(*run_in("gazebo", command, tmp_path))
 
 
+@pytest.mark.thorough
 def test_gazebo_is_told_to_run_once_the_controller_is_active_and_the_bridge_listens(
     bench, tmp_path
 ):

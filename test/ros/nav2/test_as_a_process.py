@@ -3,6 +3,7 @@
 import math
 import sys
 
+import pytest
 from nav2_bench import ACTIVATE, CANCELED, CONFIGURE, SUCCEEDED, Client, line
 from ros_support import launched
 
@@ -13,6 +14,7 @@ from nav2_msgs.srv import ClearEntireCostmap
 from nmpc_ros.ros.nodes.main import WITH_OBSTACLE_NODE
 
 
+@pytest.mark.thorough
 def test_it_is_managed_drives_round_a_post_is_cancelled_and_clears(bench, tmp_path):
     command = [
         sys.executable,

@@ -36,6 +36,7 @@ def test_a_path_is_driven_with_feedback_and_silence_before_and_after(bench):
     assert stack.stays_silent()
 
 
+@pytest.mark.thorough
 def test_the_kinks_of_a_grid_planners_path_do_not_slow_the_robot(bench):
     stack, slowest = Stack(bench), []
     for start, smoothing in ((0.0, 0.3), (4.8, 0.0)):
@@ -121,6 +122,7 @@ def test_a_blocked_goal_fails_with_a_code_that_starts_recoveries(bench):
     assert stack.stays_silent()
 
 
+@pytest.mark.thorough
 def test_an_aborted_goal_leaves_a_flight_recording_that_replays(bench, tmp_path):
     stack = Stack(bench, flight_recorder__folder=str(tmp_path / "flights"))
     assert stack.follow(line((0, 0), (0.5, 0))).ending()[0] == SUCCEEDED
@@ -209,6 +211,7 @@ def test_humble_has_no_error_codes(bench, monkeypatch):
     assert goal.feedback[0].distance_to_goal > 0.9
 
 
+@pytest.mark.thorough
 def test_lyrical_has_tracking_feedback(bench, monkeypatch):
     provide("other_distros")
     from other_distros.action import Lyrical

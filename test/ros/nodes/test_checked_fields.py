@@ -26,6 +26,7 @@ def python(*words):
     return subprocess.run([sys.executable, *words], cwd=ROOT, env=variables, **options)
 
 
+@pytest.mark.thorough
 def test_the_nodes_fill_their_messages_with_the_right_types():
     assert "'float'" in python("-c", "from geometry_msgs.msg import Point; Point(x=1)").stderr
     result = python("-m", "pytest", "-q", *(f"test/{name}" for name in TESTS))

@@ -66,6 +66,7 @@ def test_a_node_that_never_answers_is_skipped(bench, monkeypatch, capfd):
     assert capfd.readouterr().err.count(f"goes on without /{bench.namespace}/probe") == 1
 
 
+@pytest.mark.thorough
 def test_the_clock_waits_for_a_frozen_node_and_goes_on_without_a_dead_one(launch, bench, tmp_path):
     clocks, hold = bench.listen(Clock, "/clock"), ClockHold(bench.probe)
     commands = bench.listen(Float64MultiArray, "command")

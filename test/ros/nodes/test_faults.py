@@ -39,6 +39,7 @@ def cruising(bench, **settings):
     return base
 
 
+@pytest.mark.thorough
 def test_quaternions_of_any_sign_and_length_through_laps_with_messages_in_disorder(bench):
     factors, past = itertools.cycle([1, -1, 3, -0.2]), []
 
@@ -128,6 +129,7 @@ def test_a_detection_that_is_not_finite_stops_the_robot(bench):
     bench.until(lambda: base.speed == 0)
 
 
+@pytest.mark.thorough
 def test_a_clock_that_starts_late_pauses_crawls_races_and_jumps_back(bench):
     start_nodes(bench, goal=[500, 0])
     base = Base(bench, **LASER)
@@ -149,6 +151,7 @@ def test_a_clock_that_starts_late_pauses_crawls_races_and_jumps_back(bench):
 
 
 @pytest.mark.parametrize("stated", [0.7, 1.3])
+@pytest.mark.thorough
 def test_a_long_delay_that_is_misstated(bench, stated):
     start_nodes(bench, waypoints=[0, 0], goal=[7, 0], delay=0.4 * stated)
     base = Base(bench, start=[0, 0.5, 0], delay=0.4)

@@ -28,6 +28,7 @@ def ask(bench):
     return bench.call(Trigger, "nmpc_controller/save_flight", Trigger.Request())
 
 
+@pytest.mark.thorough
 def test_a_fault_leaves_a_bag_that_ros_reads_and_that_replays_to_what_was_sent(bench, tmp_path):
     flights = tmp_path / "flights"
     given = {"flight_recorder.folder": str(flights), "flight_recorder.seconds": 3.0}

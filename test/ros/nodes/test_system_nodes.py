@@ -204,6 +204,7 @@ def test_a_joint_trajectory_is_followed_smoothly_and_a_bad_one_is_refused(bench)
 
 
 @pytest.mark.parametrize(("function", "duration", "status"), [("bare", 4, 0), ("slider", 0.5, 1)])
+@pytest.mark.thorough
 def test_a_launch_ends_with_its_result(launch, tmp_path, function, duration, status):
     changes = params_file(tmp_path, duration=duration, pace=100, delay=0.05)
     command = launch("robot", f"robot:={named(function)}", "sim:=builtin", changes)

@@ -35,6 +35,7 @@ def assert_finds(found, truth):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("smooths", [False, True])
+@pytest.mark.thorough
 def test_a_differential_drive_with_every_limit(tmp_path, seed, smooths):
     motors = Motor(0.16, 1.0, 0.7, 1.2, 0.09, smooths), Motor(0.16, 2.0, 1.4, 3.0, 0.0, smooths)
     found = identified(tmp_path, "diff_drive", joystick_drive(motors, 0.13, seed))
@@ -144,6 +145,7 @@ def summit_in_mujoco(seed, seconds):
     return messages
 
 
+@pytest.mark.thorough
 def test_summits_model_predicts_a_second_drive_in_mujoco(tmp_path):
     pytest.importorskip("mujoco")
     second = summit_in_mujoco(1, 30).write(tmp_path / "second")

@@ -78,6 +78,7 @@ def test_the_quadrotor_settles(changes):
     ("scenario", "check"),
     [("quadrotor_tracking", assert_settles), ("pendulum_swingup", assert_balances)],
 )
+@pytest.mark.thorough
 def test_from_the_command_line(scenario, check, tmp_path):
     result = nmpc("simulate", scenario, "--sim", "mujoco", "--out", tmp_path, "--json")
     assert result.returncode == 0, result.stderr

@@ -37,6 +37,7 @@ def run_in_any_order(loop, seed, tick=0.02):
 
 
 @both_modes
+@pytest.mark.thorough
 def test_the_order_of_the_nodes_within_a_step_costs_no_plan(avoidance):
     controller = closed_loop("summit_two_obstacles").controller
     for seed in range(30):
@@ -58,6 +59,7 @@ def test_a_step_that_overshoots_in_a_hard_swerve_is_corrected_within_its_cycle()
     ("avoidance", "first"),
     [("ellipse", 0), ("potential", 50), thorough("ellipse", 50), thorough("potential", 0)],
 )
+@pytest.mark.thorough
 def test_100_seeded_runs_with_noise_and_delay_arrive_untouched(avoidance, first):
     controller = closed_loop(**NOISE).controller
     for seed in range(first, first + 50):

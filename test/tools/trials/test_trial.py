@@ -81,6 +81,7 @@ def embedded(tmp_path_factory):
     return json.loads(ended.stdout), outcomes(folder)
 
 
+@pytest.mark.thorough
 def test_a_cluster_gives_the_same_even_if_a_worker_is_killed(tmp_path, embedded):
     summary, rows = embedded
     assert (summary["runs"], summary["reached"], summary["collided"]) == (RUNS, RUNS, 0)
@@ -97,6 +98,7 @@ def test_a_cluster_gives_the_same_even_if_a_worker_is_killed(tmp_path, embedded)
     assert outcomes(tmp_path / "out") == rows
 
 
+@pytest.mark.thorough
 def test_ctrl_c_keeps_what_has_ended_and_the_same_command_resumes(tmp_path, embedded):
     words = "trial", *BASE, "--seed", 5, "--json", "--runs"
     with started(*NMPC, *words, 100_000, cwd=tmp_path) as trial:
@@ -118,6 +120,7 @@ def test_ctrl_c_keeps_what_has_ended_and_the_same_command_resumes(tmp_path, embe
         printed(*words, 1, "--out", folder, "--set", "margin=0.2")
 
 
+@pytest.mark.thorough
 def test_a_robot_file_and_a_map_reach_workers_and_a_failure_repeats_anywhere(tmp_path):
     mine = shutil.copytree(ROOT / "config/maps", tmp_path / "mine")
     shutil.copy(ROOT / "examples/tricycle.py", mine)
@@ -148,6 +151,7 @@ def test_a_robot_file_and_a_map_reach_workers_and_a_failure_repeats_anywhere(tmp
     ]
 
 
+@pytest.mark.thorough
 def test_tune_improves_poor_weights_and_resumes_to_the_same_file(tmp_path):
     poor = "--set", "weights.input_rates=300", "--set", "margin=0.12"
     words = "tune", *BASE, *poor, "--vary", "weights.input_rates=0.2:300", "--out", tmp_path
@@ -165,6 +169,7 @@ def test_tune_improves_poor_weights_and_resumes_to_the_same_file(tmp_path):
     assert outcomes(tmp_path) == rows
 
 
+@pytest.mark.thorough
 def test_tune_writes_nothing_that_has_collided(tmp_path):
     reckless = "--set", "simulator.delay=1.5", "--set", "margin=0", "--given"
     ended = nmpc(
